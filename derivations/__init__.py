@@ -1,0 +1,1 @@
+"""One module per paper; each has a `report()` that `symcore papers` runs."""

@@ -1,0 +1,35 @@
+"""Symbolic derivations for reliability engineers and metrologists."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from symcore.errors import SymcoreError as SymcoreError
+from symcore.errors import SymcoreWarning as SymcoreWarning
+
+if TYPE_CHECKING:
+    from symcore.algebra.parsing import parse as parse
+    from symcore.formula import Condition as Condition
+    from symcore.formula import Formula as Formula
+    from symcore.formula import Step as Step
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `import symcore` does not wait for SymPy.
+_HOMES = {
+    "parse": "algebra.parsing",
+    "Condition": "formula",
+    "Formula": "formula",
+    "Step": "formula",
+}
+
+__all__ = ["SymcoreError", "SymcoreWarning", *_HOMES]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'symcore' has no attribute {name!r}")
+        return getattr(import_module(f"symcore.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

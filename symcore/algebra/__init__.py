@@ -1,0 +1,1 @@
+"""Parsing, exact rational functions and Laplace transforms."""

@@ -1,0 +1,1 @@
+"""From an expression or a graph to LaTeX or a picture."""

@@ -1,0 +1,1 @@
+"""Drift, verification intervals, decision risk and the economics of servicing."""

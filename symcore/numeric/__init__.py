@@ -1,0 +1,1 @@
+"""From an expression to a numeric function or to source code."""

@@ -1,0 +1,1 @@
+"""Renewal equations, attestation and Sedyakin's principle."""

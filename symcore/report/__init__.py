@@ -1,0 +1,1 @@
+"""From formulas to LaTeX and HTML documents."""

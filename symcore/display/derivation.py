@@ -1,0 +1,189 @@
+"""A formula and its derivation as lines of prose and equations; and those as LaTeX or Jupyter's Markdown."""
+
+import textwrap
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symcore.display.breaking import broken
+from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of, laid_out
+from symcore.display.latex import latex, too_large
+from symcore.display.measure import width
+from symcore.display.names import Notation, shown_names
+from symcore.display.prose import Span, markdown, spans
+from symcore.display.result import ConditionLike, Result, StepLike
+from symcore.display.text import text_in_math
+
+_MOST_IN_DOCUMENT = 600
+_MOST_IN_JUPYTER = 30
+
+
+class Passage(NamedTuple):
+    """A line of prose, and the equations that it introduces."""
+
+    words: list[Span]
+    equations: list[Equation]
+
+
+def listed(
+    words: list[Span],
+    objects: Sequence[Any],
+    names: Mapping[str, str],
+    taken: Collection[str] = (),
+    most: int = _MOST_IN_DOCUMENT,
+) -> list[Passage]:
+    """The objects as equations under the words, and a line that says so if some are left out."""
+    equations: list[Equation] = []
+    for shown, obj in enumerate(objects):
+        if len(equations) >= most:
+            return [Passage(words, equations), Passage([Span(f"… and {len(objects) - shown} more.")], [])]
+        equations += equations_of(obj, names, taken)
+    return [Passage(words, equations)]
+
+
+def step_passages(step: StepLike, names: Mapping[str, str], most: int = _MOST_IN_DOCUMENT) -> list[Passage]:
+    return listed(spans(sentence(step.reason), names), step.equations, names, most=most)
+
+
+def sentence(text: str) -> str:
+    """The text with a full stop, unless it has some ending already."""
+    text = text.strip()
+    return text if not text or text[-1] in ".:?!,;" else f"{text}."
+
+
+def result_passages(
+    formula: Result, names: Mapping[str, str], most: int = _MOST_IN_DOCUMENT
+) -> list[Passage]:
+    """The formula, then its named parts, then the equations that define it if it is implicit."""
+    name = Span(latex(formula.name, names), True)
+    summary = formula.summary
+    if summary is None and too_large(formula.body):
+        summary = f"A {formula.kind} formula too large to print; it can still be evaluated and exported."
+    if summary is not None:
+        passages, taken = [Passage([name, Span(": "), *spans(sentence(summary), names)], [])], set()
+    else:
+        taken = {*formula.parameters, *(symbol.name for symbol, _ in formula.definitions)}
+        main, *parts = equations_of(sp.Eq(formula.name, formula.body, evaluate=False), names, taken)
+        definitions = [sp.Eq(symbol, part, evaluate=False) for symbol, part in formula.definitions]
+        where, *rest = listed([Span("where")], definitions, names, taken, most)
+        passages = [Passage([], [main])]
+        if parts or definitions:
+            passages += [Passage(where.words, parts + where.equations), *rest]
+    if formula.kind == "implicit":
+        ending = " from" if formula.defined_by else "."
+        words = [Span("This is not a closed form: it is solved numerically" + ending)]
+        passages += listed(words, formula.defined_by, names, taken, most)
+    return passages
+
+
+def condition_lines(conditions: Iterable[ConditionLike], names: Mapping[str, str]) -> list[list[Span]]:
+    """A line for each reason, with the relations that share it."""
+    relations: dict[str, list[str]] = {}
+    for condition in conditions:
+        shared = relations.setdefault(condition.reason, [])
+        if condition.relation is not None:
+            shared.append(latex(condition.relation, names, inline=True))
+    lines = []
+    for reason, shared in relations.items():
+        line = [span for source in dict.fromkeys(shared) for span in (Span(", "), *inline_spans(source))][1:]
+        words = spans(reason, names)
+        lines.append([*line, Span(" ("), *words, Span(")")] if line and words else line or words)
+    return lines
+
+
+def inline_spans(source: str) -> list[Span]:
+    """Mathematics within a paragraph, in pieces short enough to wrap."""
+    lines = [line.removeprefix(r"\quad ") for line in broken(source, ROOM * 0.7)]
+    return [span for line in lines for span in (Span(" "), Span(line, True))][1:]
+
+
+def formula_latex(formula: Result, *, steps: bool = False, notation: Notation = "en") -> str:
+    """Mathematics without dollar signs, for pdfLaTeX with amsmath or for MathJax."""
+    names = shown_names(notation, formula.parameters)
+    passages = [p for step in formula.steps for p in step_passages(step, names)] if steps else []
+    if passages and formula.summary is None:
+        passages.append(Passage([Span("Result:")], []))
+    passages += result_passages(formula, names)
+    if steps and formula.conditions:
+        passages.append(Passage([Span("Conditions:")], []))
+        passages += [Passage(line, []) for line in condition_lines(formula.conditions, names)]
+    if not steps and all(p.equations and p.words in ([], [Span("where")]) for p in passages):
+        groups = aligned_groups(equation for passage in passages for equation in passage.equations)
+        if len(groups) == 1:
+            return _aligned(groups[0])
+    lines = []
+    for words, equations in passages:
+        lines += _wrapped(words)
+        lines += [r"\quad " + _aligned([equation]) for equation in equations]
+    return lines[0] if len(lines) == 1 else _environment(f"& {line}" for line in lines)
+
+
+def formula_markdown(formula: Result) -> str:
+    title = [f"**{markdown(spans(formula.title.strip()))}**"] if formula.title.strip() else []
+    return "\n\n".join([*title, _markdown(result_passages(formula, {}, _MOST_IN_JUPYTER))])
+
+
+def steps_markdown(steps: Sequence[StepLike]) -> str:
+    parts = [_markdown(step_passages(step, {}, _MOST_IN_JUPYTER)) for step in steps]
+    if len(parts) < 2:
+        return parts[0] if parts else "No steps: the formula was given as it stands."
+    return "\n\n".join(f"**{number}.** {part}" for number, part in enumerate(parts, start=1))
+
+
+def conditions_markdown(conditions: Sequence[ConditionLike]) -> str:
+    return "\n".join(f"- {markdown(line)}" for line in condition_lines(conditions, {})) or "No conditions."
+
+
+def _markdown(passages: list[Passage]) -> str:
+    parts = []
+    for words, equations in passages:
+        parts += [markdown(words), *(f"$${_aligned(group)}$$" for group in aligned_groups(equations))]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _aligned(equations: list[Equation]) -> str:
+    if len(equations) == 1 and len(equations[0].rows) == 1:
+        return f"{equations[0].left} {equations[0].rows[0]}".strip()
+    return _environment(line for equation in equations for line in alignment_lines(equation))
+
+
+def alignment_lines(equation: Equation) -> list[str]:
+    """The equation's lines, each with the & of an amsmath alignment."""
+    left = "{}" + equation.left if equation.left.startswith("[") else equation.left
+    return [f"{'' if place else left} &{row}".strip() for place, row in enumerate(equation.rows)]
+
+
+def _environment(lines: Iterable[str]) -> str:
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def _wrapped(words: list[Span]) -> list[str]:
+    """Prose as lines of mathematics, which does not wrap by itself."""
+    lines: list[list[Span]] = []
+    used = ROOM
+    for span in words:
+        pieces = [span.source] if span.is_math else textwrap.wrap(span.source, 24, drop_whitespace=False)
+        for piece in pieces:
+            size = width(piece if span.is_math else text_in_math(piece))
+            if used + size > ROOM:
+                lines.append([])
+                used = 0.0
+            used += size
+            if not span.is_math and lines[-1] and not lines[-1][-1].is_math:
+                piece = lines[-1].pop().source + piece
+            lines[-1].append(Span(piece, span.is_math))
+    return [
+        "".join(f"{{{s.source}}}" if s.is_math else text_in_math(s.source) for s in line) for line in lines
+    ]
+
+
+def substituted(
+    name: sp.Expr, expr: sp.Expr | None, values: Mapping[str, float], result: str, names: Mapping[str, str]
+) -> Equation:
+    """name = the expression with numbers for its symbols = the result. A long middle part is left out."""
+    left = latex(name, names, values=values if not name.is_Symbol else None)
+    middle = "" if expr is None or expr.is_Atom or too_large(expr) else latex(expr, names, values=values)
+    if not middle or middle == result or width(middle) > 4 * ROOM:
+        return laid_out(f"{left} = {result}")
+    return laid_out(f"{left} = {middle}", f"= {result}")

@@ -1,0 +1,16 @@
+"""A progress bar for work that turns out to be long."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+
+def progress(iterable: Iterable[_Item], description: str, total: int | None = None) -> Iterable[_Item]:
+    """The same items, with a bar on standard error that appears after a second and clears itself."""
+    from tqdm import tqdm
+
+    # A log file would keep every redrawing of the bar, so there it is redrawn seldom.
+    interval = 0.2 if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()) else 1.0
+    return tqdm(iterable, description, total, leave=False, delay=1.0, mininterval=interval, file=sys.stderr)

@@ -1,0 +1,79 @@
+"""The house style of pictures."""
+
+import io
+import sys
+from functools import lru_cache
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
+
+from symcore.display.latex import latex
+from symcore.display.names import Notation
+from symcore.display.prose import spans
+from symcore.display.text import shortened
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
+_COLOURS = (BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+
+
+class ShowingFigure(Figure):
+    """A figure that Jupyter shows although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+def styled_axes(figure: Figure, rows: int = 1, columns: int = 1) -> list[Axes]:
+    for ax in figure.subplots(rows, columns, squeeze=False).flat:
+        ax.set_prop_cycle(color=_COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#e4e4e4", linewidth=0.7)
+        ax.set_axisbelow(True)
+        ax.tick_params(labelsize=9)
+    return figure.axes
+
+
+def default_axes(height: float = 3.6) -> Axes:
+    """New axes; pyplot's where it is in use, so that `plt.show()` or the end of a cell shows them."""
+    if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
+        from matplotlib import pyplot
+
+        return styled_axes(pyplot.figure(figsize=(6.2, height), layout="constrained"))[0]
+    return styled_axes(ShowingFigure(figsize=(6.2, height), layout="constrained"))[0]
+
+
+def math_label(obj: Any, notation: Notation, fallback: str | None = None) -> str:
+    """A name or an expression for Matplotlib; as plain text if its own small TeX cannot set it."""
+    return _label(latex(obj, notation, inline=True)) or plain_label(fallback or shortened(str(obj), 40))
+
+
+def prose_label(prose: str, notation: Notation) -> str:
+    """Prose with mathematics in backticks, for Matplotlib."""
+    parts = [_label(s.source) if s.is_math else plain_label(s.source) for s in spans(prose, notation)]
+    return "".join(parts) if all(parts) else plain_label(prose.replace("`", ""))
+
+
+def plain_label(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def _label(source: str) -> str:
+    source = source.replace(r"\le ", r"\leq ").replace(r"\ge ", r"\geq ").replace(r"\ne ", r"\neq ")
+    label = "$" + source.replace(r"{\&}", r"\text{&}") + "$"
+    return label if math_size(label, 10) else ""
+
+
+@lru_cache(maxsize=2048)
+def math_size(label: str, size: float) -> tuple[float, float] | None:
+    """A label's width and height in points, or None if Matplotlib cannot set it."""
+    try:
+        parsed = MathTextParser("path").parse(label, 72, FontProperties(size=size))
+    except (ValueError, RecursionError):
+        return None
+    return float(parsed.width), float(parsed.height)

@@ -1,0 +1,129 @@
+"""Building and rebuilding expressions without letting SymPy start an enormous exact computation."""
+
+from collections.abc import Callable, Mapping
+
+import sympy as sp
+
+from symcore.errors import SymcoreError
+
+MAX_EXPONENT = 1000
+MAX_DIGITS = 1000
+_MAX_BITS = MAX_DIGITS * 10 // 3
+# SymPy writes these out as a factorial or a sum of that many terms.
+_EXPANDING = {sp.gamma: 400, sp.factorial: 400, sp.loggamma: 400, sp.lowergamma: 30, sp.uppergamma: 30}
+
+
+class Oversized(SymcoreError):
+    """A number or an exponent beyond the stated limits."""
+
+
+def _bits(number: sp.Rational) -> int:
+    return int(max(abs(number.p), number.q).bit_length())
+
+
+def check_number(number: sp.Expr) -> sp.Expr:
+    """Return `number`, unless it is an exact fraction of too many digits."""
+    if number.is_Rational and _bits(number) > _MAX_BITS:
+        raise Oversized(f"a number has more than {MAX_DIGITS} digits; choose other units")
+    return number
+
+
+def check_power(base: sp.Expr, exponent: sp.Expr) -> None:
+    """Refuse base**exponent where SymPy would multiply out a huge number."""
+    for factor in sp.Mul.make_args(base):
+        root, inner = factor.as_base_exp()
+        total = inner * exponent
+        if root is sp.E:
+            # exp(n*log(x)) is turned into x**n.
+            for term in sp.Add.make_args(total):
+                for logarithm in term.atoms(sp.log):
+                    check_power(logarithm.args[0], term / logarithm)
+            continue
+        constant = total.as_coeff_Add()[0]
+        if not constant.is_Rational or root in (0, 1):
+            continue
+        if abs(constant) > MAX_EXPONENT:
+            raise Oversized(f"an exponent is larger than {MAX_EXPONENT}; make it a parameter")
+        if root.is_Rational and (_bits(root) - 1) * abs(constant) > _MAX_BITS:
+            raise Oversized(f"a power has more than {MAX_DIGITS} digits; make its base a parameter")
+        if root.is_Mul and root != base:
+            check_power(root, total)
+
+
+def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
+    """Return function(*arguments), or raise `Oversized` where that would not end."""
+    if function is sp.Pow:
+        check_power(*arguments)
+    elif function is sp.exp:
+        check_power(sp.E, arguments[0])
+    elif function in _EXPANDING and arguments[0].is_Rational and abs(arguments[0]) > _EXPANDING[function]:
+        return function(*arguments, evaluate=False)
+    return function(*arguments)
+
+
+def rebuild(expr: sp.Basic, replace: Callable[[sp.Basic], sp.Basic | None]) -> sp.Basic:
+    """Put replace(part) for each outermost part where it is not None; shared parts are visited once."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(part: sp.Basic) -> sp.Basic:
+        if part not in done:
+            new = replace(part)
+            if new is None:
+                arguments = tuple(visit(argument) for argument in part.args)
+                new = part if arguments == part.args else _reassemble(part, arguments)
+            done[part] = new
+        return done[part]
+
+    return visit(expr)
+
+
+def _reassemble(part: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
+    try:
+        return apply(part.func, *arguments)
+    except Oversized:
+        exponent = arguments[-1]
+        if not exponent.is_number or abs(exponent) > 10**18:
+            raise
+        # 0.999**1000000 is an ordinary number; only its exact fraction is out of reach.
+        return part.func(*arguments[:-1], exponent.evalf(60))
+
+
+def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Replace free symbols, all at once; a variable of integration is left alone."""
+
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        if part.is_Symbol:
+            return values.get(part, part)
+        if isinstance(part, sp.Integral):
+            taken = set(values).union(*(value.free_symbols for value in values.values()))
+            if taken & set(part.variables):
+                return substitute(with_own_variable(part), values)
+        return None
+
+    return rebuild(expr, replace)
+
+
+def with_own_variable(integral: sp.Integral) -> sp.Integral:
+    """The same integral over fresh variables, which no parameter can be mistaken for."""
+    function, limits = integral.function, []
+    for variable, *bounds in integral.limits:
+        own = sp.Dummy(variable.name)
+        function = function.xreplace({variable: own})
+        limits = [(x, *(end.xreplace({variable: own}) for end in ends)) for x, *ends in limits]
+        limits.append((own, *bounds))
+    return sp.Integral(function, *limits)
+
+
+def size(expr: sp.Basic) -> int:
+    """The number of names and numbers that a reader has to take in."""
+    known: dict[sp.Basic, int] = {}
+
+    def count(part: sp.Basic) -> int:
+        if not part.args:
+            return 1
+        if part not in known:
+            silent = (part.is_Mul or part.is_Pow) and sp.S.NegativeOne in part.args
+            known[part] = sum(map(count, part.args)) - bool(silent) + bool(part.is_Function)
+        return known[part]
+
+    return count(expr)

@@ -1,0 +1,143 @@
+"""Derivatives and limits that always end."""
+
+import sympy as sp
+
+from symcore.algebra.building import rebuild, substitute, with_own_variable
+from symcore.algebra.compact import Writer, compact
+from symcore.algebra.implicit import Call
+from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
+from symcore.errors import SymcoreError
+
+
+class _LowerGamma(sp.Function):
+    """SymPy differentiates by the order into Meijer's G; an integral can be read and evaluated."""
+
+    stock = sp.lowergamma
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        order, x = self.args
+        lower = self.stock is sp.lowergamma
+        if argindex == 2:
+            return (1 if lower else -1) * x ** (order - 1) * sp.exp(-x)
+        u = sp.Dummy("u")
+        return sp.Integral(u ** (order - 1) * sp.exp(-u) * sp.log(u), (u, 0, x) if lower else (u, x, sp.oo))
+
+
+class _UpperGamma(_LowerGamma):
+    stock = sp.uppergamma
+
+
+class _Abs(sp.Function):
+    """|x| of a real x."""
+
+    stock = sp.Abs
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.sign(self.args[0])
+
+
+class _Step(sp.Function):
+    """A function that is flat between its jumps."""
+
+    stock = sp.sign
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+
+_STEPS = [type(f"_{f.__name__}", (_Step,), {"stock": f}) for f in (sp.floor, sp.ceiling, sp.Heaviside)]
+_STAND_INS = {each.stock: each for each in (_LowerGamma, _UpperGamma, _Abs, _Step, *_STEPS)}
+
+
+def _swap(expr: sp.Basic, functions: dict[type, type]) -> sp.Basic:
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        if part.func in functions:
+            return functions[part.func](*(rebuild(argument, replace) for argument in part.args))
+        return None
+
+    return rebuild(expr, replace)
+
+
+def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """d expr / d symbol, for real parameters."""
+    expr = rebuild(expr, lambda part: with_own_variable(part) if _binds(part, symbol) else None)
+    derivative = _swap(expr, _STAND_INS).diff(symbol)
+    return _swap(derivative, {stand_in: stock for stock, stand_in in _STAND_INS.items()})
+
+
+def _binds(part: sp.Basic, symbol: sp.Symbol) -> bool:
+    return isinstance(part, sp.Integral) and symbol in part.variables
+
+
+def is_defined(expr: sp.Basic) -> bool:
+    return not expr.has(sp.nan, sp.zoo, sp.AccumBounds)
+
+
+def leading_term(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> tuple[sp.Expr, int] | None:
+    """(c, n) such that expr ~ c·εⁿ, where ε is symbol - point, or 1/|symbol| at an infinite point.
+
+    None if `expr` is not a rational function of the symbol, or is too large.
+    """
+    small = sp.Dummy("epsilon")
+    moved = substitute(expr, {symbol: sp.sign(point) / small if point.is_infinite else point + small})
+    ring = Ring([moved, small])
+    if not ring.is_rational_in(small) or moved.has(sp.oo, -sp.oo):
+        return None
+    index = ring.atoms.index(small)
+
+    def lowest(polynomial: Polynomial) -> tuple[int, Polynomial]:
+        return next((n, c) for n, c in enumerate(coefficients(polynomial, index)) if not c.is_zero())
+
+    try:
+        quotient = ring.quotient(moved)
+        if quotient.top.is_zero():
+            return sp.S.Zero, 0
+        (above, top), (below, bottom) = lowest(quotient.top), lowest(quotient.bottom)
+    except (TooLarge, ZeroDivisionError):
+        return None
+    return Writer(ring).write(Quotient.reduced(top, bottom)), above - below
+
+
+def _kept_in_shape(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
+    """The limit with the grouping of `expr` kept: cancel the vanishing factor, then substitute."""
+    small = sp.Dummy("epsilon")
+    moved = substitute(expr, {symbol: sp.sign(point) / small if point.is_infinite else point + small})
+    value = substitute(compact(moved), {small: sp.S.Zero})
+    return compact(value) if is_defined(value) else None
+
+
+def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """The limit as `symbol` falls to `point`, or grows to an infinite one."""
+    if not expr.has(symbol):
+        return expr
+    if leading := leading_term(expr, symbol, point):
+        coefficient, order = leading
+        if order < 0:
+            return sp.oo * sp.sign(coefficient)
+        return sp.S.Zero if order > 0 else _kept_in_shape(expr, symbol, point) or coefficient
+    value = _by_continuity(expr, symbol, point)
+    if value is None:
+        raise SymcoreError(
+            f"No closed form was found for the limit as {symbol} tends to {point}. "
+            f"Give that value when you call the formula: the limit is then taken numerically."
+        )
+    return value
+
+
+def _by_continuity(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
+    """Substitute; where that gives 0/0 at a finite point, apply l'Hôpital's rule a few times."""
+    for attempt in range(5):
+        try:
+            value = substitute(expr, {symbol: point})
+        except (TypeError, ValueError):  # a comparison with an undefined side
+            return None
+        unresolved = value.has(sp.oo, -sp.oo) and not value.is_infinite and point.is_infinite
+        if is_defined(value) and not unresolved:
+            return value if attempt == 0 else compact(value)
+        if point.is_infinite or expr.has(Call, sp.Integral, sp.Piecewise):
+            return None
+        top, bottom = sp.fraction(compact(expr))
+        if any(compact(substitute(side, {symbol: point})) != 0 for side in (top, bottom)):
+            return None
+        expr = differentiate(top, symbol) / differentiate(bottom, symbol)
+    return None

@@ -1,0 +1,154 @@
+"""SymPy nodes for values that a numeric routine computes: roots, solvers, chains of definitions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symcore.algebra.parsing import Value, parameters_of, parse
+
+
+class Routine:
+    """What a `Call` runs. Routines are immutable, hashable and picklable."""
+
+    name: str
+    kind: ClassVar[str] = "implicit"
+
+    def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
+        moved = sp.Dummy(symbol.name, real=True)
+        return Call(Slope(f"{self.name}'"), sp.Lambda(moved, call.xreplace({symbol: moved})), symbol)
+
+
+@dataclass(frozen=True)
+class Slope(Routine):
+    """The derivative of the first operand, a function, at the second."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Root(Routine):
+    """The first sign change of a function between two bounds; a fourth operand stands in for none."""
+
+    name: str
+
+    def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
+        function, low, high, *otherwise = call.operands
+        (unknown,), residual = function.variables, function.expr
+        found = Call(self, function, low, high) if not otherwise else call
+        slope = (-residual.diff(symbol) / residual.diff(unknown)).xreplace({unknown: found})
+        return sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True)) if otherwise else slope
+
+
+@dataclass(frozen=True)
+class Kernel(Routine):
+    """A function of `symcore.numeric.kernels`, run once for each point of the parameters."""
+
+    name: str
+    function: Callable[..., Any]
+    sweep: bool = False
+    options: tuple[tuple[str, Any], ...] = ()
+
+
+class _Held(sp.Atom):
+    """A routine as a leaf of an expression tree."""
+
+    __slots__ = ("routine",)
+
+    def __new__(cls, routine: Routine) -> "_Held":
+        held = super().__new__(cls)
+        held.routine = routine
+        return held
+
+    def __getnewargs__(self) -> tuple[Routine]:
+        return (self.routine,)
+
+    def _hashable_content(self) -> tuple[str]:
+        return (repr(self.routine),)
+
+    def _sympystr(self, printer: Any) -> str:
+        return repr(self.routine)
+
+    def sort_key(self, order: object = None) -> tuple[Any, ...]:
+        return self.class_key(), (1, (repr(self.routine),)), sp.S.One.sort_key(), sp.S.One
+
+
+class Call(sp.Expr):
+    """routine(*operands), where an operand is an expression or a `sympy.Lambda`."""
+
+    is_commutative = True
+    is_number = False  # or SymPy would run the routine to decide signs
+    # The numeric floor supplies this, so that `evalf` works on any formula's expression.
+    evaluate_constant: ClassVar[Callable[["Call", int], sp.Float]]
+
+    def __new__(cls, routine: Routine | _Held, *operands: sp.Basic) -> "Call":
+        return super().__new__(cls, routine if isinstance(routine, _Held) else _Held(routine), *operands)
+
+    @property
+    def routine(self) -> Any:
+        return self.args[0].routine
+
+    @property
+    def operands(self) -> tuple[sp.Basic, ...]:
+        return tuple(self.args[1:])
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.routine.derivative(self, symbol) if symbol in self.free_symbols else sp.S.Zero
+
+    def _eval_evalf(self, prec: int) -> sp.Float | None:
+        return None if self.free_symbols else type(self).evaluate_constant(self, prec)
+
+    def _eval_conjugate(self) -> "Call":
+        return self
+
+    def _shown(self) -> sp.Expr:
+        by_name = {symbol.name: symbol for symbol in self.free_symbols}
+        arguments = [by_name[name] for name in parameters_of(self)]
+        return sp.Function(self.routine.name)(*arguments) if arguments else sp.Symbol(self.routine.name)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self._shown()))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = printer._print(self._shown())
+        return f"{{{text}}}^{{{exp}}}" if exp else str(text)
+
+
+def root(
+    expr: sp.Expr,
+    unknown: sp.Symbol,
+    low: Value = 0,
+    high: Value = sp.oo,
+    name: str = "x",
+    otherwise: Value | None = None,
+) -> sp.Expr:
+    """The smallest value of `unknown` in [low, high] at which `expr` changes sign."""
+    own = sp.Dummy(unknown.name)
+    bounds = [parse(value) for value in (low, high, otherwise) if value is not None]
+    return Call(Root(name), sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
+
+
+def solved(
+    kernel: Callable[..., Any], name: str, *operands: Value | sp.Lambda, sweep: bool = False, **options: Any
+) -> sp.Expr:
+    """kernel(*operands, **options) as an expression.
+
+    The kernel gets floats for expressions and vectorised callables for Lambdas. With `sweep`,
+    the last operand arrives as an array of all the values that share the other operands.
+    """
+    routine = Kernel(name, kernel, sweep, tuple(sorted(options.items())))
+    return Call(routine, *(_closed_over(each) if isinstance(each, sp.Lambda) else parse(each) for each in operands))
+
+
+def _closed_over(function: sp.Lambda) -> sp.Lambda:
+    own = {variable: sp.Dummy(variable.name) for variable in function.variables}
+    return sp.Lambda(tuple(own.values()), function.expr.xreplace(own))
+
+
+def kind_of(expr: sp.Basic) -> str:
+    """Whether an expression is "closed", "stepwise" or "implicit"."""
+    kinds = {call.routine.kind for call in expr.atoms(Call)}
+    if "implicit" in kinds or expr.has(sp.Integral):
+        return "implicit"
+    return "stepwise" if kinds else "closed"

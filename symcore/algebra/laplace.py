@@ -1,0 +1,119 @@
+"""Inversion of rational Laplace transforms by residues."""
+
+from dataclasses import dataclass
+from math import factorial
+
+import sympy as sp
+
+from symcore.algebra.compact import Writer, compact
+from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
+
+_MOST_TERMS = 1500
+
+
+def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = False) -> sp.Expr | None:
+    """The function of `t` with this transform; None unless its poles solve linear or quadratic equations.
+
+    Poles that are complex for some values of the parameters get one branch for each case,
+    unless the caller knows that they are real.
+    """
+    if transform == 0:
+        return sp.S.Zero
+    half_gap = sp.Dummy("w")
+    ring = Ring([transform, s, half_gap])
+    if not ring.is_rational_in(s):
+        return None
+    try:
+        return _Inversion(ring, ring.atoms.index(s), ring.atoms.index(half_gap), t, real_poles).of(transform)
+    except TooLarge:
+        return None
+
+
+@dataclass
+class _Inversion:
+    ring: Ring
+    s: int
+    w: int  # half the distance between the two roots of a quadratic
+    t: sp.Expr
+    real_poles: bool
+
+    def __post_init__(self) -> None:
+        self.write = Writer(self.ring).write
+
+    def of(self, transform: sp.Expr) -> sp.Expr | None:
+        quotient = self.ring.quotient(transform)
+        if len(quotient.bottom) > _MOST_TERMS:
+            raise TooLarge
+        if quotient.top.degrees()[self.s] >= quotient.bottom.degrees()[self.s]:
+            return None
+        factors = [(f, int(m)) for f, m in quotient.bottom.factor()[1] if f.degrees()[self.s]]
+        if any(factor.degrees()[self.s] > 2 for factor, _ in factors):
+            return None
+        return sp.Add(*(self.part(quotient, factor, times) for factor, times in factors))
+
+    def part(self, quotient: Quotient, factor: Polynomial, times: int) -> sp.Expr:
+        """The sum of the residues of transform·exp(st) at the roots of one irreducible factor."""
+        whole = self.ring.whole
+        s, w = (whole(self.ring.context.gen(i)) for i in (self.s, self.w))
+        *lower, leading = map(whole, coefficients(factor, self.s))
+        regular = Quotient(quotient.top, quotient.bottom / factor**times) / leading**times
+        if len(lower) == 1:
+            pole = -lower[0] / leading
+            weights = [self.write(weight) for weight in self.taylor(regular, pole, times)]
+            return self.in_time(weights) * sp.exp(self.write(pole) * self.t)
+        centre = -lower[1] / (whole(2) * leading)
+        square = centre * centre - lower[0] / leading
+        regular = regular / (s - centre + w) ** times
+        pairs = [self.split(weight, square) for weight in self.taylor(regular, centre + w, times)]
+        even, odd = (self.in_time([self.write(pair[i]) for pair in pairs]) for i in (0, 1))
+        return self.conjugate_pair(even, odd, centre, square)
+
+    def conjugate_pair(self, even: sp.Expr, odd: sp.Expr, centre: Quotient, square: Quotient) -> sp.Expr:
+        """(even + odd·w)·exp((centre + w)t) plus the same with -w, where w² = square."""
+        t, middle = self.t, self.write(centre)
+        radicand = self.write(square * self.ring.whole(4))
+        gap, frequency = sp.sqrt(radicand), sp.sqrt(-radicand)
+        # odd·w = (odd·w²)/w, which cancels the radicand below the line.
+        skew = _times(odd, radicand / 2)
+        apart = sp.Add(
+            *((even + sign * skew / gap) * sp.exp(_halved(2 * middle + sign * gap, t)) for sign in (1, -1))
+        )
+        swing = 2 * even * sp.cos(frequency * t / 2) + 2 * skew / frequency * sp.sin(frequency * t / 2)
+        ringing = swing * sp.exp(middle * t)
+        signs = {number > 0 for number in (square.top * square.bottom).coeffs()}
+        if self.real_poles or signs == {True}:
+            return apart
+        return ringing if signs == {False} else sp.Piecewise((apart, radicand >= 0), (ringing, True))
+
+    def in_time(self, weights: list[sp.Expr]) -> sp.Expr:
+        return sp.Add(*(weight * self.t**n / factorial(n) for n, weight in enumerate(reversed(weights))))
+
+    def taylor(self, function: Quotient, point: Quotient, count: int) -> list[Quotient]:
+        found = []
+        for n in range(count):
+            function = function.derivative(self.s) / self.ring.whole(n) if n else function
+            top, bottom = (self.horner(coefficients(p, self.s), point) for p in (function.top, function.bottom))
+            found.append(top / bottom)
+        return found
+
+    def horner(self, rising: list[Polynomial], point: Quotient) -> Quotient:
+        total = self.ring.whole(0)
+        for coefficient in reversed(rising):
+            total = total * point + self.ring.whole(coefficient)
+        return total
+
+    def split(self, value: Quotient, square: Quotient) -> tuple[Quotient, Quotient]:
+        """(x, y) such that value = x + y·w, given w²."""
+        above, below = coefficients(value.top, self.w), coefficients(value.bottom, self.w)
+        a, b, c, d = (self.horner(part[i::2], square) for part in (above, below) for i in (0, 1))
+        norm = c * c - d * d * square
+        return (a * c - b * d * square) / norm, (b * c - a * d) / norm
+
+
+def _times(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return sp.Add(*(compact(term * right) for term in sp.Add.make_args(left)))
+
+
+def _halved(twice: sp.Expr, t: sp.Expr) -> sp.Expr:
+    """twice·t/2, with the sign of a decay in front."""
+    return sp.Mul(-sp.S.Half, -twice, t)

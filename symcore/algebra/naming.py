@@ -1,0 +1,89 @@
+"""Giving names to the parts that an expression repeats."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+import sympy as sp
+
+from symcore.algebra.building import rebuild, size
+
+Definitions = tuple[tuple[sp.Symbol, sp.Expr], ...]
+
+_SHORT_ENOUGH = 18
+_WORTH_A_NAME = 4
+
+
+def fresh_symbols(letters: str, taken: Iterable[str]) -> Iterator[sp.Symbol]:
+    """The letters, then the first with indices, passing over the names that are taken."""
+    used = set(taken)
+    for i in count():
+        name = letters[i] if i < len(letters) else f"{letters[0]}_{i - len(letters) + 1}"
+        if name not in used:
+            yield sp.Symbol(name)
+
+
+def _parts(exprs: Iterable[sp.Basic]) -> Iterator[sp.Basic]:
+    """Each occurrence of each part, but the inside of a repeated part once only."""
+    seen, pending = set(), list(exprs)
+    while pending:
+        part = pending.pop()
+        yield part
+        if part not in seen:
+            seen.add(part)
+            pending.extend(part.args)
+
+
+def _inseparable_product(body: sp.Expr) -> set[sp.Expr] | None:
+    """Factors such as alpha and (1 - P), where alpha is repeated and never stands without the other."""
+    parts = list(_parts([body]))
+    uses = Counter(part for part in parts if type(part) is sp.Symbol)
+    for symbol in sorted(uses, key=str):
+        products = [set(part.args) for part in set(parts) if part.is_Mul and symbol in part.args]
+        if len(products) == uses[symbol] > 1:
+            shared = {factor for factor in set.intersection(*products) if factor.is_Add and size(factor) == 2}
+            if shared and not any(factor.atoms(sp.Dummy) for factor in shared):
+                return shared | {symbol}
+    return None
+
+
+def _name_product(body: sp.Expr, factors: set[sp.Expr], name: sp.Symbol) -> sp.Expr:
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        if part.is_Mul and factors <= set(part.args):
+            return sp.Mul(name, *(rebuild(other, replace) for other in part.args if other not in factors))
+        return None
+
+    return rebuild(body, replace)
+
+
+def name_repeated_parts(expr: sp.Expr, taken: Iterable[str]) -> tuple[Definitions, sp.Expr]:
+    """Return definitions, each using only earlier ones, and `expr` in terms of them."""
+    if size(expr) <= _SHORT_ENOUGH:
+        return (), expr
+    taken = {*taken, *(symbol.name for symbol in expr.atoms(sp.Symbol))}
+    definitions: list[tuple[sp.Symbol, sp.Expr]] = []
+    for name in fresh_symbols("abcdghuvw", taken):
+        if not (factors := _inseparable_product(expr)):
+            break
+        definitions.append((name, sp.Mul(*factors)))
+        expr = _name_product(expr, factors, name)
+
+    uses = Counter(_parts([expr]))
+    free = expr.free_symbols
+    names = fresh_symbols("DABCGHJLMNVW", taken)
+
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        nameable = isinstance(part, sp.Expr) and not isinstance(part, sp.Lambda) and not part.is_Mul
+        if not nameable or uses[part] < 2 or (part.is_Pow and part.exp.is_Integer):
+            return None
+        if not part.free_symbols <= free or size(part) < _WORTH_A_NAME:
+            return None
+        if part not in named:
+            inner = part.func(*(rebuild(argument, replace) for argument in part.args))
+            named[part] = next(names)
+            definitions.append((named[part], inner))
+        return named[part]
+
+    named: dict[sp.Basic, sp.Symbol] = {}
+    body = rebuild(expr, replace)
+    return tuple(definitions), body

@@ -1,0 +1,133 @@
+"""Exact rational functions on python-flint. Whatever is not rational is one more variable."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import flint
+import sympy as sp
+
+Polynomial: TypeAlias = Any  # flint.fmpz_mpoly
+
+_LARGEST_PRODUCT = 2_000_000  # pairs of terms
+_HIGHEST_POWER = 100
+
+
+class TooLarge(Exception):
+    """The exact result would outgrow its budget; the caller falls back on another route."""
+
+
+def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+    if len(left) * len(right) > _LARGEST_PRODUCT:
+        raise TooLarge
+    return left * right
+
+
+def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
+    """The coefficients of the powers 0, 1, ... of one variable."""
+    by_power: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(polynomial.degrees()[variable], 0) + 1)]
+    for powers, number in polynomial.terms():
+        by_power[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = number
+    return [polynomial.context().from_dict(terms) for terms in by_power]
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """A ratio of polynomials in lowest terms."""
+
+    top: Polynomial
+    bottom: Polynomial
+
+    @staticmethod
+    def reduced(top: Polynomial, bottom: Polynomial) -> "Quotient":
+        if bottom.is_zero():
+            raise ZeroDivisionError
+        common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
+        return Quotient(top / common, bottom / common)
+
+    def __add__(self, other: "Quotient") -> "Quotient":
+        if self.bottom == other.bottom:
+            return Quotient.reduced(self.top + other.top, self.bottom)
+        top = multiply(self.top, other.bottom) + multiply(other.top, self.bottom)
+        return Quotient.reduced(top, multiply(self.bottom, other.bottom))
+
+    def __neg__(self) -> "Quotient":
+        return Quotient(-self.top, self.bottom)
+
+    def __sub__(self, other: "Quotient") -> "Quotient":
+        return self + -other
+
+    def __mul__(self, other: "Quotient") -> "Quotient":
+        return Quotient.reduced(multiply(self.top, other.top), multiply(self.bottom, other.bottom))
+
+    def __truediv__(self, other: "Quotient") -> "Quotient":
+        return self * Quotient(other.bottom, other.top)
+
+    def __pow__(self, exponent: int) -> "Quotient":
+        top = bottom = self.top.context().constant(1)
+        for _ in range(abs(exponent)):
+            top, bottom = multiply(top, self.top), multiply(bottom, self.bottom)
+        return Quotient(top, bottom) if exponent >= 0 else Quotient.reduced(bottom, top)
+
+    def derivative(self, variable: int) -> "Quotient":
+        rising = multiply(self.top.derivative(variable), self.bottom)
+        falling = multiply(self.top, self.bottom.derivative(variable))
+        return Quotient.reduced(rising - falling, multiply(self.bottom, self.bottom))
+
+
+def as_power(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
+    """Split into a base and a whole exponent, if polynomial arithmetic can take that power."""
+    if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _HIGHEST_POWER:
+        return expr.base, int(expr.exp)
+    if expr.is_Pow and expr.exp.is_Rational and expr.exp < 0:
+        return expr.base**-expr.exp, -1
+    return None
+
+
+class Ring:
+    """The polynomials in the symbols and the non-rational parts of some expressions."""
+
+    def __init__(self, exprs: Iterable[sp.Expr]) -> None:
+        atoms, seen, pending = [], set(), list(exprs)
+        while pending:
+            part = pending.pop()
+            if part in seen or part.is_Rational:
+                continue
+            seen.add(part)
+            if part.is_Add or part.is_Mul:
+                pending.extend(part.args)
+            elif power := as_power(part):
+                pending.append(power[0])
+            else:
+                atoms.append(part)
+        self.atoms: list[sp.Expr] = sorted(atoms, key=lambda atom: atom.name if atom.is_Symbol else str(atom))
+        self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(atoms), 1)), "lex")
+        self.one: Polynomial = self.context.constant(1)
+        self._known = {
+            atom: Quotient(variable, self.one) for atom, variable in zip(self.atoms, self.context.gens(), strict=False)
+        }
+
+    def is_rational_in(self, symbol: sp.Symbol) -> bool:
+        return all(atom == symbol or not atom.has(symbol) for atom in self.atoms)
+
+    def whole(self, polynomial: Polynomial | int) -> Quotient:
+        return Quotient(self.one * polynomial, self.one)
+
+    def quotient(self, expr: sp.Expr) -> Quotient:
+        if expr not in self._known:
+            self._known[expr] = self._convert(expr)
+        return self._known[expr]
+
+    def _convert(self, expr: sp.Expr) -> Quotient:
+        if expr.is_Rational:
+            return Quotient(self.one * expr.p, self.one * expr.q)
+        if power := as_power(expr):
+            return self.quotient(power[0]) ** power[1]
+        result, *rest = map(self.quotient, expr.args)
+        for other in rest:
+            result = result + other if expr.is_Add else result * other
+        return result
+
+    def atoms_in(self, *polynomials: Polynomial) -> list[sp.Expr]:
+        degrees = [polynomial.degrees() for polynomial in polynomials]
+        return [atom for i, atom in enumerate(self.atoms) if any(each[i] > 0 for each in degrees)]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from symcore.formula import Condition as Condition
     from symcore.formula import Formula as Formula
     from symcore.formula import Step as Step
+    from symcore.report.document import Report as Report
 
 __version__ = "0.1.0"
 
@@ -20,6 +21,7 @@ _HOMES = {
     "Condition": "formula",
     "Formula": "formula",
     "Step": "formula",
+    "Report": "report.document",
 }
 
 __all__ = ["SymcoreError", "SymcoreWarning", *_HOMES]

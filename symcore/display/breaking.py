@@ -45,9 +45,7 @@ def _pieces(row: list[Atom], depth: int, room: float) -> Iterator[_Piece]:
             yield _Piece(atom.source, atom.width)
         elif head in SIGNS | RELATIONS:
             yield _Piece(atom.source, atom.width, cost - 2 * (head in RELATIONS), "{}" + atom.source)
-        elif head == r"\cdot" or (head.isspace() and following not in {*SIGNS, *RELATIONS, r"\cdot"}):
-            yield _Piece(atom.source, atom.width, cost + 2, r"{}\times ")
-        elif head == r"\," and following != "d":
+        elif _multiplies(head, following):
             yield _Piece(atom.source, atom.width, cost + 2, r"{}\times ")
         elif head in (",", "\\ ", "/"):
             yield _Piece(atom.source, atom.width, cost + 1)
@@ -55,6 +53,13 @@ def _pieces(row: list[Atom], depth: int, room: float) -> Iterator[_Piece]:
             yield _Piece(atom.source, atom.width)
         depth += (head in ("(", "[")) - (head in (")", "]"))
         previous = previous if head.isspace() else head
+
+
+def _multiplies(head: str, following: str) -> bool:
+    """The printer puts a dot, a space or a thin space between factors, and a thin space before dx."""
+    if head.isspace():
+        return following not in {*SIGNS, *RELATIONS, r"\cdot"}
+    return head == r"\cdot" or (head == r"\," and following != "d")
 
 
 def _opened(atom: Atom, depth: int, room: float, alone: bool) -> Iterator[_Piece]:

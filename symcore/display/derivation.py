@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symcore.display.breaking import broken
-from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of, laid_out
+from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of
 from symcore.display.latex import latex, too_large
 from symcore.display.measure import width
 from symcore.display.names import Notation, shown_names
@@ -176,14 +176,3 @@ def _wrapped(words: list[Span]) -> list[str]:
     return [
         "".join(f"{{{s.source}}}" if s.is_math else text_in_math(s.source) for s in line) for line in lines
     ]
-
-
-def substituted(
-    name: sp.Expr, expr: sp.Expr | None, values: Mapping[str, float], result: str, names: Mapping[str, str]
-) -> Equation:
-    """name = the expression with numbers for its symbols = the result. A long middle part is left out."""
-    left = latex(name, names, values=values if not name.is_Symbol else None)
-    middle = "" if expr is None or expr.is_Atom or too_large(expr) else latex(expr, names, values=values)
-    if not middle or middle == result or width(middle) > 4 * ROOM:
-        return laid_out(f"{left} = {result}")
-    return laid_out(f"{left} = {middle}", f"= {result}")

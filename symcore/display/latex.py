@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from symcore.algebra.implicit import Call
 from symcore.display.measure import width
 from symcore.display.names import Notation, is_word, shown_names, symbol_latex
 from symcore.display.numbers import exact_decimal, leading_digits, number_latex, rounded
@@ -58,7 +59,8 @@ def too_large(obj: sp.Basic) -> bool:
         node, depth = pending.pop()
         if depth > _MOST_DEPTH:
             break
-        pending += [(part, depth + 1) for part in getattr(node, "args", ())]
+        if not isinstance(node, Call):  # which prints as its name, whatever it holds
+            pending += [(part, depth + 1) for part in getattr(node, "args", ())]
     return True
 
 
@@ -195,7 +197,9 @@ class _Printer(LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
         source = self._print(base)
-        is_call = isinstance(base, AppliedUndef) or type(base).__name__ in _FUNCTIONS
+        is_call = (isinstance(base, AppliedUndef | Call) or type(base).__name__ in _FUNCTIONS) and source[
+            -1
+        ] == ")"
         is_plain = base.is_Atom and not re.search(r"\^|^-|/|\\frac", source)
         with self._with_slashes():
             raised = self._print(exponent)

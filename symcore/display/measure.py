@@ -21,9 +21,8 @@ _WIDTHS = {
     **dict.fromkeys("mwMW", 0.98),
     **{r"\cdot": 0.73, r"\times": 1.23, r"\,": 0.17, "\\ ": 0.33, ",": 0.45, r"\quad": 1.0, r"\infty": 1.0},
     **{r"\int": 1.0, r"\sum": 1.6, r"\prod": 1.45, r"\ldots": 1.35, r"\limits": 0.0, r"\displaystyle": 0.0},
-    **{
-        "\\" + name: 0.5 * len(name) + 0.2 for name in "exp ln min max lim sin cos tan sinh cosh tanh".split()
-    },
+    **dict.fromkeys((r"\exp", r"\ln", r"\min", r"\max", r"\lim", r"\sin", r"\cos", r"\tan"), 1.8),
+    **dict.fromkeys((r"\sinh", r"\cosh", r"\tanh", r"\arctan"), 2.6),
 }
 
 
@@ -42,6 +41,19 @@ class Atom:
 def width(source: str) -> float:
     """The width in ems."""
     return total_width(atoms(source))
+
+
+def text_width(text: str) -> float:
+    """The width of upright text in ems."""
+    return sum(_character_width(character) for character in text)
+
+
+def _character_width(character: str) -> float:
+    if character in "MWЖМФШЩЫЮ@%—…" or character >= "\u2e80":
+        return 1.05
+    if character.isupper() or character in "mwжмфшщыю&#<>+=":
+        return 0.8
+    return 0.33 if character in " .,:;'ijlf" else 0.39 if character in "rst()-" else 0.55
 
 
 def total_width(row: list[Atom]) -> float:
@@ -107,8 +119,7 @@ def _token_width(token: str) -> float:
     if token.isspace():
         return 0.0
     if token.endswith("}"):
-        word = token[token.index("{") + 1 : -1]
-        return sum(0.78 if c.isupper() or c in "mwжмфшщыю" else 0.3 if c in " .,il" else 0.53 for c in word)
+        return text_width(token[token.index("{") + 1 : -1])
     if token[0] in "0123456789.":
         return 0.5 * len(token) - 0.22 * token.count(".")
     return 0.78 if token.lstrip("\\")[:1].isupper() else 0.56

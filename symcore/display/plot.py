@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symcore.algebra.parsing import parse
 from symcore.display.names import Notation, shown_names
 from symcore.display.numbers import number_latex, rounded
-from symcore.display.result import Result, by_name
+from symcore.display.result import Result, by_name, number
 from symcore.display.style import BLUE, RED, ShowingFigure, default_axes, math_label, prose_label, styled_axes
 from symcore.errors import SymcoreError, listing, suggestion
 
@@ -92,7 +91,7 @@ def plot(
 def plot_sensitivities(
     formula: Result, values: Mapping[str, Any], *, ax: Axes | None = None, notation: Notation = "en"
 ) -> Axes:
-    """Rank the parameters by elasticity, (p/F) dF/dp: the per cent that F moves when p rises by one per cent."""
+    """Rank the parameters by elasticity, (p/F) dF/dp: the per cent that F moves when p rises by 1 %."""
     names = shown_names(notation, formula.parameters)
     if not formula.parameters:
         raise SymcoreError("The formula has no parameters, so there are no sensitivities to rank.")
@@ -150,13 +149,6 @@ def checked_span(span: Any, name: str) -> tuple[float, float]:
     raise SymcoreError(f"The span of {name} must be a pair (low, high) with low < high, not {span!r}.")
 
 
-def number(value: Any, what: str) -> float:
-    exact = parse(value) if np.ndim(value) == 0 else None
-    if exact is None or not (exact.is_number and exact.is_real and np.isfinite(float(exact))):
-        raise SymcoreError(f"Give one finite number for {what}, not {value!r}.")
-    return float(exact)
-
-
 def number_label(value: float, digits: int = 6) -> str:
     return f"${number_latex(rounded(value, digits))}$"
 
@@ -175,7 +167,7 @@ def _family(values: Mapping[str, Any]) -> list[dict[str, float]]:
 
 
 def _covers_decades(curves: np.ndarray, log_x: bool) -> bool:
-    """Whether a linear axis would flatten most of the picture; a tail that merely dies away does not count."""
+    """Whether a linear axis would flatten most of the picture; a dying tail does not count."""
     finite = curves[np.isfinite(curves)]
     if not finite.size or finite.min() <= 0:
         return False

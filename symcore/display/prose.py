@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symcore.algebra.parsing import parse
-from symcore.display.latex import bracketed, latex
+from symcore.display.latex import latex
 from symcore.display.names import Notation, is_name
 from symcore.display.text import printable
 from symcore.errors import SymcoreError
@@ -14,7 +14,8 @@ from symcore.errors import SymcoreError
 _RELATIONS = {"==": "=", "<=": r"\le", "≤": r"\le", ">=": r"\ge", "≥": r"\ge", "!=": r"\ne", "≠": r"\ne"}
 _RELATIONS |= {"=": "=", "<": "<", ">": ">", "≈": r"\approx", "->": r"\to", "→": r"\to"}
 _RELATION = re.compile(f"({'|'.join(sorted(_RELATIONS, key=len, reverse=True))})")
-_CALL = re.compile(r"([^()]+)\(([^()]*)\)")
+_CALL = re.compile(r"\b([^\W\d]\w*(?:_\{[^{}]*\})?(?:\^\*|'+)?)\(([^()]*)\)")
+_MOST_NESTED_CALLS = 3
 
 
 class Span(NamedTuple):
@@ -52,14 +53,20 @@ def _side(text: str, notation: Notation) -> str:
         return r"\infty"
     if is_name(text) and not re.search(r"\^\d", text):
         return latex(text, notation)
-    try:
-        return latex(parse(text), notation, inline=True)
-    except SymcoreError:
-        call = _CALL.fullmatch(text)
-        if call is None or not is_name(call[1]):
-            raise
-    arguments = [_side(argument.strip(), notation) for argument in call[2].split(",")]
-    return latex(sp.Symbol(call[1]), notation) + bracketed(", ".join(arguments), "()")
+    calls: dict[sp.Symbol, sp.Expr] = {}
+
+    def set_aside(call: re.Match[str]) -> str:
+        """The parser knows no P(t), so a fresh name stands in for each call."""
+        try:
+            value = parse(call[0])
+        except SymcoreError:
+            value = sp.Function(call[1])(*(parse(argument) for argument in call[2].split(",")))
+        calls[symbol := sp.Symbol(f"_call{len(calls)}")] = value.xreplace(calls)
+        return symbol.name
+
+    for _ in range(_MOST_NESTED_CALLS):
+        text = _CALL.sub(set_aside, text)
+    return latex(parse(text).xreplace(calls), notation, inline=True)
 
 
 def markdown(line: list[Span]) -> str:

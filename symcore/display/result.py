@@ -3,7 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 import sympy as sp
+
+from symcore.algebra.parsing import parse
+from symcore.errors import SymcoreError
 
 _Value = TypeVar("_Value")
 
@@ -54,3 +58,11 @@ def by_name(values: Mapping[Any, _Value], parameters: Collection[str]) -> dict[s
         key[:-1] if key not in parameters and key.endswith("_") else key: value
         for key, value in named.items()
     }
+
+
+def number(value: Any, what: str, *, finite: bool = True) -> float:
+    """One real number, given as such or as text like "1/24"."""
+    exact = parse(value) if np.ndim(value) == 0 else None
+    if exact is None or not (exact.is_number and exact.is_extended_real) or (finite and exact.is_infinite):
+        raise SymcoreError(f"Give one {'finite ' if finite else ''}number for {what}, not {value!r}.")
+    return float(exact)

@@ -2,18 +2,19 @@
 
 import io
 import sys
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 
 from symcore.display.latex import latex
 from symcore.display.names import Notation
 from symcore.display.prose import spans
 from symcore.display.text import shortened
+from symcore.errors import SymcoreError
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -48,6 +49,18 @@ def default_axes(height: float = 3.6) -> Axes:
     return styled_axes(ShowingFigure(figsize=(6.2, height), layout="constrained"))[0]
 
 
+def figure_of(picture: Any, release: bool = True) -> Figure:
+    """The figure behind a figure or axes; `release` takes it from pyplot, which would show and keep it."""
+    figure = picture.figure.figure if isinstance(picture, Axes) else picture
+    if not isinstance(figure, Figure):
+        raise SymcoreError(f"Expected a Matplotlib figure or axes, not {type(picture).__name__}.")
+    if release and figure.canvas.manager is not None:
+        from matplotlib import pyplot
+
+        pyplot.close(figure)
+    return figure
+
+
 def math_label(obj: Any, notation: Notation, fallback: str | None = None) -> str:
     """A name or an expression for Matplotlib; as plain text if its own small TeX cannot set it."""
     return _label(latex(obj, notation, inline=True)) or plain_label(fallback or shortened(str(obj), 40))
@@ -55,8 +68,12 @@ def math_label(obj: Any, notation: Notation, fallback: str | None = None) -> str
 
 def prose_label(prose: str, notation: Notation) -> str:
     """Prose with mathematics in backticks, for Matplotlib."""
-    parts = [_label(s.source) if s.is_math else plain_label(s.source) for s in spans(prose, notation)]
-    return "".join(parts) if all(parts) else plain_label(prose.replace("`", ""))
+    return line_label(spans(prose, notation))
+
+
+def line_label(line: Iterable[tuple[str, bool]]) -> str:
+    """Pieces (source, is it mathematics) as one label."""
+    return "".join((is_math and _label(source)) or plain_label(source) for source, is_math in line)
 
 
 def plain_label(text: str) -> str:
@@ -66,14 +83,13 @@ def plain_label(text: str) -> str:
 def _label(source: str) -> str:
     source = source.replace(r"\le ", r"\leq ").replace(r"\ge ", r"\geq ").replace(r"\ne ", r"\neq ")
     label = "$" + source.replace(r"{\&}", r"\text{&}") + "$"
-    return label if math_size(label, 10) else ""
+    return label if _can_set(label) else ""
 
 
 @lru_cache(maxsize=2048)
-def math_size(label: str, size: float) -> tuple[float, float] | None:
-    """A label's width and height in points, or None if Matplotlib cannot set it."""
+def _can_set(label: str) -> bool:
     try:
-        parsed = MathTextParser("path").parse(label, 72, FontProperties(size=size))
+        MathTextParser("path").parse(label)
     except (ValueError, RecursionError):
-        return None
-    return float(parsed.width), float(parsed.height)
+        return False
+    return True

@@ -46,6 +46,10 @@ _SPECIAL_IN_TEXT = {
     **{character: rf"\ensuremath{{{source}}}" for character, source in MATH_CHARACTERS.items()},
 }
 
+_CYRILLIC = "Ѐ-џҐ-ғҖ-ҝҠ-ҥҪҫҮ-ұҲҳҶ-һӘәӨө"
+_LATIN = "¡-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žȘ-ț‐-―‘’‚“”„†‡•…‰‹›€№™℃"
+_NO_GLYPH = re.compile(f"[^\\x00-\\x7f{_LATIN}{_CYRILLIC}]")
+
 
 def printable(text: str) -> str:
     """The text on one line, with each control character spelt as its code point."""
@@ -76,3 +80,9 @@ def text_in_math(text: str) -> str:
         for part in parts
         if part
     )
+
+
+def for_pdflatex(source: str) -> str:
+    """LaTeX with its Cyrillic wrapped in \\Cyr, and with a code point for what pdfLaTeX has no glyph."""
+    source = _NO_GLYPH.sub(lambda match: code_point(match[0]), source)
+    return re.sub(f"[{_CYRILLIC}]+", r"\\Cyr{\g<0>}", source)

@@ -1,0 +1,219 @@
+"""Turns a report's contents into page elements in one notation, and numbers them."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import count
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symcore.display.derivation import (
+    Passage,
+    condition_lines,
+    inline_spans,
+    listed,
+    result_passages,
+    sentence,
+)
+from symcore.display.equations import Equation
+from symcore.display.latex import latex
+from symcore.display.numbers import number_latex, rounded
+from symcore.display.prose import Span, spans
+from symcore.display.text import printable
+from symcore.errors import SymcoreError
+from symcore.formula import Formula, Step
+from symcore.report.checks import Check
+from symcore.report.elements import Bullets, Display, Element, Heading, Line, Paragraph, Picture, Table
+from symcore.report.worked import Worked
+
+_MOST_INLINE_CONDITIONS = 2
+
+
+class Composer:
+    """`own_numbers` says that the author numbers some equations, so the others become E1, E2, ..."""
+
+    def __init__(self, names: Mapping[str, str], own_numbers: bool) -> None:
+        self.elements: list[Element] = []
+        self._names = names
+        self._numbers = (f"E{n}" if own_numbers else str(n) for n in count(1))
+        self._figures, self._tables = count(1), count(1)
+        self._step_numbers: dict[tuple[Any, ...], str] = {}
+        self._condition_numbers: list[tuple[list[Line], str]] = []
+
+    def line(self, prose: str) -> Line:
+        return spans(prose, self._names)
+
+    def section(self, title: str) -> None:
+        self.elements.append(Heading(self.line(title)))
+
+    def text(self, paragraphs: Sequence[str]) -> None:
+        self.elements += [Paragraph(self.line(paragraph)) for paragraph in paragraphs]
+
+    def symbols(self, meanings: Mapping[Any, str]) -> None:
+        rows = [[self._symbol(name), self.line(meaning)] for name, meaning in meanings.items()]
+        self.elements.append(Table([[Span("Symbol")], [Span("Meaning")]], rows, [], [False, False]))
+
+    def _symbol(self, name: Any) -> Line:
+        if not isinstance(name, str):
+            return [Span(latex(name, self._names), True)]
+        line = self.line(name if "`" in name else f"`{name}`")
+        if "`" in name or "," not in name or line[0].is_math:
+            return line
+        return self.line(", ".join(f"`{part.strip()}`" for part in name.split(",")))
+
+    def step(self, step: Step, number: str | None, provenance: str | None, lead: Line | None = None) -> None:
+        passages = listed(self.line(sentence(step.reason)), step.equations, self._names)
+        self._step_numbers[_identity(step)] = self._add(passages, number, provenance, lead or [])
+
+    def formula(
+        self, formula: Formula, worked: Worked | None, steps: bool, number: str | None, provenance: str | None
+    ) -> None:
+        lead = self.line(sentence(formula.title))
+        passages = result_passages(formula, self._names)
+        shown = list(formula.steps) if steps else []
+        new = [step for step in shown if _identity(step) not in self._step_numbers]
+        earlier = dict.fromkeys(self._step_numbers.get(_identity(step)) for step in shown)
+        words = [Span(f"From {_joined([f'({n})' for n in earlier if n])}. ")] if any(earlier) else []
+        if new and passages[0].equations and _states_only(new[-1], formula):
+            closing = self.line(sentence(new.pop().reason))
+        else:
+            closing = [Span("The result is")] if new and passages[0].equations else []
+        if words and new:
+            self.elements.append(Paragraph(words, lead))
+            words, lead = [], []
+        for step in new:
+            self.step(step, None, None, lead)
+            lead = []
+        passages[0] = Passage(words + closing + passages[0].words, passages[0].equations)
+        number = self._add(passages, number, provenance, lead)
+        self._conditions(condition_lines(formula.conditions, self._names), number)
+        if worked:
+            given = [
+                f"{latex(name, self._names)} = {_number(value)}" for name, value in worked.inputs.items()
+            ]
+            inputs = [span for source in given for span in (Span(source, True), Span(", "))]
+            self.elements.append(Paragraph([Span("With "), *inputs] if inputs else [Span("In numbers,")]))
+            self.elements.append(Display(worked.equations(self._names)))
+
+    def _add(self, passages: list[Passage], number: str | None, provenance: str | None, lead: Line) -> str:
+        """Add the passages; the first carries the lead, the number and the provenance. Return the number."""
+        (words, equations), *rest = passages
+        number = (number or next(self._numbers)) if equations else ""
+        mark = [Span(f" ({provenance})")] if provenance and not equations else []
+        self._passage(words + mark, equations, lead, number, provenance or "")
+        for words, equations in rest:
+            self._passage(words, equations, [], "", "")
+        return number
+
+    def _passage(
+        self, words: Line, equations: list[Equation], lead: Line, number: str, provenance: str
+    ) -> None:
+        if words or lead:
+            self.elements.append(Paragraph(words, lead))
+        if equations:
+            self.elements.append(Display(equations, number, provenance))
+
+    def _conditions(self, lines: list[Line], number: str) -> None:
+        same = next((n for earlier, n in self._condition_numbers if earlier == lines and n), None)
+        if same and len(lines) > 1:
+            self.elements.append(Paragraph([Span(f"The conditions are those of ({same}).")]))
+        elif len(lines) > _MOST_INLINE_CONDITIONS:
+            self.elements += [Paragraph([Span("Conditions:")]), Bullets(lines)]
+        elif lines:
+            joined = [span for line in lines for span in (Span("; "), *line)][1:]
+            stop = "" if joined[-1].source.endswith(".") else "."
+            self.elements.append(Paragraph([Span("Conditions: "), *joined, Span(stop)]))
+        self._condition_numbers.append((lines, number))
+
+    def table(
+        self, header: Sequence[Any], rows: Sequence[Sequence[Any]], caption: str, digits: int = 6
+    ) -> None:
+        numeric = [
+            bool(rows) and all(_is_number(row[i]) or row[i] in (None, "") for row in rows)
+            for i in range(len(header))
+        ]
+        cells = [[self._cell(cell, digits) for cell in row] for row in rows]
+        label = [Span(f"Table {next(self._tables)}. "), *self.line(sentence(caption))] if caption else []
+        self.elements.append(Table([self._cell(cell, digits) for cell in header], cells, label, numeric))
+
+    def _cell(self, cell: Any, digits: int) -> Line:
+        if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+            return [Span("—")]
+        if isinstance(cell, bool | np.bool_):
+            return [Span("yes" if cell else "no")]
+        if isinstance(cell, Formula):
+            return self.line(cell.summary) if cell.summary else self._cell(cell.expr, digits)
+        if isinstance(cell, sp.Basic):
+            return inline_spans(latex(cell, self._names, inline=True))
+        if isinstance(cell, Real):
+            return [Span(str(cell) if isinstance(cell, Integral) else _number(float(cell), digits), True)]
+        return self.line(cell) if isinstance(cell, str) else [Span(printable(str(cell)))]
+
+    def figure(self, picture: Any, caption: str) -> None:
+        from symcore.display.style import figure_of
+
+        figure = figure_of(picture(self._names or "en")) if callable(picture) else picture
+        self.elements.append(Picture(*self._caption(caption), figure=figure))
+
+    def graph(self, model: Any, caption: str) -> None:
+        try:
+            tikz = model.tikz(notation=self._names)
+        except SymcoreError as too_dense:
+            self.elements.append(Paragraph([Span(printable(str(too_dense)))]))
+            return
+        draw = partial(model.draw, notation=self._names)
+        self.elements.append(Picture(*self._caption(caption), tikz=tikz, draw=draw))
+
+    def _caption(self, caption: str) -> tuple[int, Line]:
+        number = next(self._figures)
+        return number, [Span(f"Figure {number}. "), *self.line(sentence(caption))]
+
+    def checks(self, checks: Sequence[Check]) -> None:
+        failed = sum(not check.passed for check in checks)
+        verdict = (
+            f"{failed} of {len(checks)} FAILED." if failed else "All agree." if checks[1:] else "It agrees."
+        )
+        self.section("Checks")
+        self.text([f"Each derived value stands above a reference obtained by another route. {verdict}"])
+        columns: dict[str, list[Line]] = {
+            "Quantity": [self.line(check.label) for check in checks],
+            "Value, reference": [
+                [*self._cell(c.value, c.digits), Span("\n"), *self._cell(c.reference, c.digits)]
+                for c in checks
+            ],
+            "Reference from": [self.line(check.source) for check in checks],
+            "Origin": [self.line(check.provenance or "") for check in checks],
+            "Agrees": [[Span("yes" if check.passed else "NO")] for check in checks],
+        }
+        columns = {title: cells for title, cells in columns.items() if any(cells)}
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        self.elements.append(Table([[Span(title)] for title in columns], rows, [], [False] * len(columns)))
+
+
+def _identity(step: Step) -> tuple[Any, ...]:
+    return (
+        step.reason,
+        *(sp.ImmutableMatrix(e) if isinstance(e, sp.MatrixBase) else e for e in step.equations),
+    )
+
+
+def _states_only(step: Step, formula: Formula) -> bool:
+    """Whether the step shows nothing but the result, so that its reason can introduce that."""
+    if len(step.equations) != 1:
+        return not step.equations
+    only = step.equations[0]
+    return isinstance(only, sp.Eq) and only.lhs == formula.name and only.rhs in (formula.body, formula.expr)
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Real) and not isinstance(cell, bool)
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return number_latex(rounded(value, digits))
+
+
+def _joined(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

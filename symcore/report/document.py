@@ -1,0 +1,234 @@
+"""`Report`: prose, formulas, tables and figures gathered into one document."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import sympy as sp
+
+from symcore.algebra.parsing import parse, parse_relation
+from symcore.display.names import Notation, shown_names
+from symcore.display.result import number as one_number
+from symcore.errors import SymcoreError, suggestion
+from symcore.files.output import write_all
+from symcore.formula import Formula, Step
+from symcore.report.checks import Check, comparable
+from symcore.report.composer import Composer
+from symcore.report.elements import Page
+from symcore.report.html import html_body, html_page
+from symcore.report.tex import figure_files, tex_document
+from symcore.report.worked import work_out
+
+_PROVENANCES = {
+    "printed": "stands in the source",
+    "restored": "is rebuilt from the source's prose and fragments",
+    "ours": "is an input or an extension that the source does not have",
+}
+
+
+class Report:
+    """A document written as LaTeX, as one HTML page and as a Python module. Each method returns the report.
+
+    In all prose, a span in backticks is mathematics and the rest is plain text. `source` cites what the
+    report follows; `russian` adds {name: shown name} to the symbols of `notation="ru"`.
+    """
+
+    def __init__(
+        self, title: str, *, source: str | None = None, russian: Mapping[str, str] | None = None
+    ) -> None:
+        self.title, self.source = str(title), source
+        self.checks: list[Check] = []
+        self._russian = dict(shown_names(russian or {}))
+        self._parts: list[Callable[[Composer], None]] = []
+        self._exports: dict[str, Formula] = {}
+        self._parameters: set[str] = set()
+        self._provenances: set[str] = set()
+        self._has_own_numbers = False
+
+    def section(self, title: str) -> Self:
+        return self._add(lambda page: page.section(str(title)))
+
+    def text(self, prose: str) -> Self:
+        """Paragraphs, with an empty line between them."""
+        paragraphs = [part.strip() for part in re.split(r"\n\s*\n", str(prose)) if part.strip()]
+        return self._add(lambda page: page.text(paragraphs))
+
+    def symbols(self, meanings: Mapping[Any, str]) -> Self:
+        """A table of symbols, from {name: meaning}."""
+        if not isinstance(meanings, Mapping):
+            raise SymcoreError("Give the symbols as a dict, such as {'mu': 'repair rate'}.")
+        copied = {name: str(meaning) for name, meaning in meanings.items()}
+        return self._add(lambda page: page.symbols(copied))
+
+    def equation(
+        self, *equations: Any, number: str | int | None = None, provenance: str | None = None
+    ) -> Self:
+        """A `Step` with its reason, or SymPy objects, or text such as "K = mu/(lambda + mu)"."""
+        steps = [item for item in equations if isinstance(item, Step)]
+        if loose := [_displayable(item) for item in equations if not isinstance(item, Step)]:
+            steps.append(Step("", *loose))
+        own, origin = self._number(number), self._provenance(provenance)
+
+        def compose(page: Composer) -> None:
+            for place, step in enumerate(steps, start=1):
+                page.step(step, own if place == len(steps) else None, origin)
+
+        return self._add(compose)
+
+    def formula(
+        self,
+        formula: Formula,
+        values: Mapping[Any, Any] | None = None,
+        *,
+        steps: bool = True,
+        number: str | int | None = None,
+        provenance: str | None = None,
+        export: str | None = None,
+    ) -> Self:
+        """A formula with its steps and conditions; with `values`, also the substitution and the value.
+
+        Steps that the report has shown already are cited by number. `number` is the source's own number
+        for the formula, and `export` names its function in the report's Python module.
+        """
+        if not isinstance(formula, Formula):
+            raise SymcoreError(
+                f"Expected a Formula, not {type(formula).__name__}. Wrap it in sc.Formula(...)."
+            )
+        if export in self._exports:
+            raise SymcoreError(f"Two formulas are exported as {export!r}. Give each its own name.")
+        worked = None if values is None else work_out(formula, values)
+        own, origin = self._number(number), self._provenance(provenance)
+        self._parameters.update(formula.parameters)
+        if export:
+            self._exports[export] = formula
+        return self._add(lambda page: page.formula(formula, worked, steps, own, origin))
+
+    def table(self, header: Iterable[Any], rows: Iterable[Iterable[Any]], caption: str = "") -> Self:
+        """A table whose cells are prose, numbers, SymPy expressions, formulas or None."""
+        titles, cells = list(header), [list(row) for row in rows]
+        if not titles:
+            raise SymcoreError("A table needs a header with at least one column.")
+        for place, row in enumerate(cells, start=1):
+            if len(row) != len(titles):
+                raise SymcoreError(f"Row {place} has {len(row)} cells, but the header has {len(titles)}.")
+        return self._add(lambda page: page.table(titles, cells, caption))
+
+    def figure(self, figure: Any, caption: str = "") -> Self:
+        """A Matplotlib figure or axes, or a function that takes the notation and returns one."""
+        from symcore.display.style import figure_of
+
+        picture = figure if callable(figure) else figure_of(figure, release=False)
+        return self._add(lambda page: page.figure(picture, caption))
+
+    def graph(self, model: Any, caption: str = "") -> Self:
+        """A model's state graph. For one too large to draw, the report says so."""
+        if not (hasattr(model, "draw") and hasattr(model, "tikz")):
+            raise SymcoreError(f"A {type(model).__name__} has no state graph. Give a MarkovChain.")
+        return self._add(lambda page: page.graph(model, caption))
+
+    def check(
+        self,
+        label: str,
+        value: Any,
+        reference: Any,
+        *,
+        source: str = "",
+        provenance: str | None = None,
+        tolerance: float = 1e-9,
+    ) -> Self:
+        """Compare a value with a reference, to a relative tolerance; `source` says where that came from.
+
+        The outcome goes into `checks` and into the table that closes the report. A failure raises nothing.
+        """
+        if (allowed := one_number(tolerance, "the tolerance")) < 0:
+            raise SymcoreError(f"The tolerance of the check {label!r} is negative. Give 0 or more.")
+        sides = comparable(value, label), comparable(reference, label)
+        self.checks.append(Check(str(label), *sides, str(source), self._provenance(provenance), allowed))
+        return self
+
+    def latex(self, notation: Notation = "en", *, fragment: bool = False, name: str = "report") -> str:
+        """A document for pdfLaTeX, or a `fragment` of one. Its figures are those of `files(name)`."""
+        return tex_document(self._page(notation), name, fragment)
+
+    def html(self, notation: Notation = "en") -> str:
+        """One page that needs no network, no script and no other file."""
+        return html_page(self._page(notation))
+
+    def files(self, name: str, notation: Notation = "en", *, fragment: bool = False) -> dict[str, bytes]:
+        """name.tex with its figures, name.html, and name.py if any formula is exported."""
+        page = self._page(notation)
+        texts = {f"{name}.tex": tex_document(page, name, fragment), f"{name}.html": html_page(page)}
+        if self._exports:
+            from symcore.numeric.export import python_module
+
+            texts[f"{name}.py"] = python_module(self._exports, self.title)
+        return {file: text.encode() for file, text in texts.items()} | figure_files(page, name)
+
+    def write(
+        self,
+        directory: str | os.PathLike[str],
+        name: str = "report",
+        notation: Notation = "en",
+        *,
+        fragment: bool = False,
+    ) -> list[Path]:
+        """Write `files(name)` into a folder, all or none, and return their paths."""
+        return write_all(directory, self.files(name, notation, fragment=fragment))
+
+    def _repr_html_(self) -> str:
+        return html_body(self._page("en"))
+
+    def __repr__(self) -> str:
+        return f"Report({self.title!r})"
+
+    def _add(self, part: Callable[[Composer], None]) -> Self:
+        self._parts.append(part)
+        return self
+
+    def _number(self, number: str | int | None) -> str | None:
+        if number is None:
+            return None
+        self._has_own_numbers = True
+        return str(number)
+
+    def _provenance(self, provenance: str | None) -> str | None:
+        if provenance is None:
+            return None
+        if provenance not in _PROVENANCES:
+            raise SymcoreError(
+                f"Unknown provenance {provenance!r}.{suggestion(provenance, _PROVENANCES)} "
+                "Use 'printed', 'restored' or 'ours', or leave it out."
+            )
+        self._provenances.add(provenance)
+        return provenance
+
+    def _page(self, notation: Notation) -> Page:
+        names = shown_names(notation, self._parameters)
+        page = Composer({**names, **self._russian} if notation == "ru" else names, self._has_own_numbers)
+        # "Ours" says something only beside what is not ours.
+        if self.source or self._provenances - {"ours"}:
+            meanings = [
+                f"“{mark}” {text}" for mark, text in _PROVENANCES.items() if mark in self._provenances
+            ]
+            page.text([f"Results are marked by origin: {'; '.join(meanings)}."] if meanings else [])
+        for part in self._parts:
+            part(page)
+        if self.checks:
+            page.checks(self.checks)
+        return Page(page.line(self.title), page.line(self.source or ""), page.elements)
+
+
+def _displayable(item: Any) -> Any:
+    if isinstance(item, sp.Basic | sp.MatrixBase):
+        return item
+    if isinstance(item, Formula):
+        return sp.Eq(item.name, item.expr, evaluate=False)
+    if isinstance(item, str) and (sides := re.fullmatch(r"([^<>!=]+)==?([^<>=]+)", item)):
+        return sp.Eq(parse(sides[1]), parse(sides[2]), evaluate=False)
+    if isinstance(item, str) and re.search("[<>=≤≥]", item):
+        return parse_relation(item)
+    if isinstance(item, Sequence) and not isinstance(item, str):
+        raise SymcoreError("Give the equations one by one, or unpack the list: equation(*equations).")
+    return parse(item)

@@ -1,0 +1,87 @@
+"""The numbers of a worked example: each named part of a formula, and then the formula itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symcore.display.breaking import broken
+from symcore.display.equations import ROOM, Equation, laid_out
+from symcore.display.latex import latex, too_large
+from symcore.display.measure import width
+from symcore.display.numbers import number_latex, rounded
+from symcore.display.result import by_name, number
+from symcore.errors import SymcoreError
+from symcore.formula import Formula
+
+_MOST_PARTS = 8
+_WIDEST_SUBSTITUTION = 4 * ROOM
+
+
+@dataclass(frozen=True)
+class Worked:
+    """`lines` holds (left side, expression or None, value); `known` the inputs and the parts' values."""
+
+    inputs: dict[str, float]
+    known: dict[str, float]
+    lines: list[tuple[sp.Expr, sp.Expr | None, float]]
+
+    def equations(self, names: Mapping[str, str]) -> list[Equation]:
+        """name = the expression with numbers for its symbols = the value. A long middle is left out."""
+        equations = []
+        for name, expr, value in self.lines:
+            left = latex(name, names, values=None if name.is_Symbol else self.inputs)
+            right = number_latex(rounded(value))
+            middle = right if expr is None else latex(expr, names, values=self.known)
+            if middle == right or width(middle) > _WIDEST_SUBSTITUTION or not _fits(middle):
+                equations.append(laid_out(f"{left} = {right}"))
+            else:
+                equations.append(laid_out(f"{left} = {middle}", f"= {right}"))
+        return equations
+
+
+def work_out(formula: Formula, values: Mapping[Any, Any]) -> Worked:
+    given = by_name(values, formula.parameters)
+    inputs = {name: number(given[name], name, finite=False) for name in formula.parameters if name in given}
+    result = float(formula(given | inputs))
+    bare = Worked(inputs, inputs, [(formula.name, None, result)])
+    if formula.kind == "implicit" or formula.summary or len(formula.definitions) > _MOST_PARTS:
+        return bare
+    if any(too_large(expr) for expr in (formula.body, *(part for _, part in formula.definitions))):
+        return bare
+    known = dict(inputs)
+    lines: list[tuple[sp.Expr, sp.Expr | None, float]] = []
+    expanded: dict[sp.Symbol, sp.Expr] = {}
+    for symbol, part in formula.definitions:
+        # Evaluated from the inputs, so that no rounded part loses digits in the next one.
+        expanded[symbol] = part.xreplace(expanded)
+        alone = Formula(expanded[symbol])
+        try:
+            known[symbol.name] = float(alone({name: inputs[name] for name in alone.parameters}))
+        except SymcoreError:
+            return bare  # a part has no value by itself at a removable singularity
+        lines.append((symbol, _active_case(part, known), known[symbol.name]))
+    return Worked(inputs, known, [*lines, (formula.name, _active_case(formula.body, known), result)])
+
+
+def _fits(source: str) -> bool:
+    return all(width(line) <= ROOM for line in broken(source, ROOM - 6))
+
+
+def _active_case(expr: sp.Expr, known: Mapping[str, float]) -> sp.Expr | None:
+    """The case of a piecewise expression that holds at these values; None if that cannot be told."""
+    point = {sp.Symbol(name): sp.Float(value) for name, value in known.items()}
+    while cases := expr.atoms(sp.Piecewise):
+        piecewise = max(cases, key=sp.count_ops)
+        for value, condition in piecewise.args:
+            try:
+                holds = bool(condition.xreplace(point))
+            except TypeError:
+                return None
+            if holds:
+                expr = expr.xreplace({piecewise: value})
+                break
+        else:
+            return None
+    return expr

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from symcore.formula import Condition as Condition
     from symcore.formula import Formula as Formula
     from symcore.formula import Step as Step
+    from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
+    from symcore.metrology.group import group_policies as group_policies
     from symcore.report.document import Report as Report
+    from symcore.report.intervals import intervals as intervals
 
 __version__ = "0.1.0"
 
@@ -22,6 +25,9 @@ _HOMES = {
     "Formula": "formula",
     "Step": "formula",
     "Report": "report.document",
+    "CanonicalDecomposition": "metrology.canonical",
+    "group_policies": "metrology.group",
+    "intervals": "report.intervals",
 }
 
 __all__ = ["SymcoreError", "SymcoreWarning", *_HOMES]

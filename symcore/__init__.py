@@ -11,6 +11,14 @@ if TYPE_CHECKING:
     from symcore.formula import Condition as Condition
     from symcore.formula import Formula as Formula
     from symcore.formula import Step as Step
+    from symcore.laws import Deterministic as Deterministic
+    from symcore.laws import Exponential as Exponential
+    from symcore.laws import Gamma as Gamma
+    from symcore.laws import Law as Law
+    from symcore.laws import Lognormal as Lognormal
+    from symcore.laws import Normal as Normal
+    from symcore.laws import Uniform as Uniform
+    from symcore.laws import Weibull as Weibull
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
     from symcore.metrology.group import group_policies as group_policies
     from symcore.report.document import Report as Report
@@ -28,6 +36,14 @@ _HOMES = {
     "CanonicalDecomposition": "metrology.canonical",
     "group_policies": "metrology.group",
     "intervals": "report.intervals",
+    "Deterministic": "laws",
+    "Exponential": "laws",
+    "Gamma": "laws",
+    "Law": "laws",
+    "Lognormal": "laws",
+    "Normal": "laws",
+    "Uniform": "laws",
+    "Weibull": "laws",
 }
 
 __all__ = ["SymcoreError", "SymcoreWarning", *_HOMES]

@@ -1,0 +1,266 @@
+"""What every law offers, with defaults that need only its survival function."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import sympy as sp
+
+from symcore.algebra.calculus import differentiate
+from symcore.algebra.implicit import kind_of, root
+from symcore.algebra.parsing import Value, parameters_of, parse
+from symcore.errors import SymcoreError
+from symcore.formula import Condition, Formula, Step, equation
+from symcore.laws.tables import corners, transform
+
+# A law as the numeric kernels read it: words in prefix order, and the operands that they consume.
+Recipe = tuple[list[str], list[sp.Basic]]
+
+
+class Law:
+    """The law of a random quantity X, with survival P(t) = Pr(X > t).
+
+    The public measures return Formulas. Models build on the underscore methods, which take and return
+    expressions. Where the support starts at exactly 0 these hold for t ≥ 0, and `_anywhere` extends them
+    to the left; otherwise they hold on the whole line. A subclass need only give `_survival`.
+
+    As a life or a duration, a law that reaches below 0 stands for max(X, 0).
+    """
+
+    conditions: tuple[Condition, ...] = ()
+
+    @staticmethod
+    def from_hazard(hazard: Value, *, time: str = "t", end: Value | None = None) -> "Law":
+        """Return the law with this hazard, a formula in `time`; no unit lives beyond `end`, if given."""
+        from symcore.laws.custom import HazardLaw
+
+        return HazardLaw(hazard, time, end)
+
+    @staticmethod
+    def from_survival(survival: Value, *, time: str = "t", end: Value | None = None) -> "Law":
+        """Return the law with this survival function, a formula in `time` that holds up to `end`."""
+        from symcore.laws.custom import SurvivalLaw
+
+        return SurvivalLaw(survival, time, end)
+
+    @staticmethod
+    def abstract(density: str, *, survival: str = "", failure: str = "", mean: str = "") -> "Law":
+        """Return a law known only by the names of its functions and its mean, for general derivations."""
+        from symcore.laws.durations import AbstractLaw
+
+        return AbstractLaw(density, survival, failure, mean)
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the law's parameters."""
+        t = sp.Dummy("t")
+        return parameters_of(*sorted(self._survival(t).free_symbols - {t}, key=str))
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        """The least and the greatest value that the quantity can take."""
+        return sp.S.Zero, sp.oo
+
+    def survival(self, t: Value = "t") -> Formula:
+        """P(t), the probability of exceeding t."""
+        return self._at(t, self._survival, "P", "Survival function")
+
+    def failure(self, t: Value = "t") -> Formula:
+        """Q(t) = 1 − P(t), the distribution function."""
+        return self._at(t, self._failure, "Q", "Distribution function")
+
+    def density(self, t: Value = "t") -> Formula:
+        """a(t) = −P′(t)."""
+        self._require_density()
+        return self._at(t, self._density, "a", "Probability density")
+
+    def hazard(self, t: Value = "t") -> Formula:
+        """λ(t) = a(t)/P(t), the failure rate of the units that have reached the age t."""
+        self._require_density()
+        return self._at(t, self._hazard, "lambda", "Hazard", self._reached(parse(t)))
+
+    def resource(self, t: Value = "t") -> Formula:
+        """R(t) = −ln P(t), the integral of the hazard: Sedyakin's spent resource."""
+        return self._at(t, self._resource, "R", "Spent resource")
+
+    def mean(self) -> Formula:
+        """The expected value."""
+        return self._formula(self._mean(), "T_0", "Mean")
+
+    def laplace(self, s: Value = "s") -> Formula:
+        """a*(s) = E exp(−sX), the Laplace transform of the density."""
+        point = parse(s)
+        name = sp.Function("a^*")(point)
+        return self._formula(self._laplace(point), name, "Laplace transform", self._converges(point))
+
+    def quantile(self, p: Value = "p") -> Formula:
+        """The value that is not exceeded with probability p."""
+        level = parse(p)
+        inside = Condition(sp.And(level >= 0, level <= 1), "a probability lies between 0 and 1")
+        return self._formula(self._quantile(level), "t_p", "Quantile", [inside])
+
+    def __add__(self, other: "Law | Value") -> "Law":
+        """The law of the sum of two independent quantities; a plain value is a fixed one."""
+        from symcore.laws.sums import add
+
+        return add(self, other)
+
+    __radd__ = __add__
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Law) or type(self) is not type(other):
+            return NotImplemented
+        return self is other or (bool(self._arguments()) and self._arguments() == other._arguments())
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._arguments().values()))
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={value}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({listed})"
+
+    def _arguments(self) -> dict[str, object]:
+        """What the law was built from; two laws of one class with the same arguments are equal."""
+        return {}
+
+    def _survival(self, t: sp.Expr) -> sp.Expr:
+        raise SymcoreError(
+            "Law itself is only a base class. Use Weibull(...), Law.from_hazard(...) or the like."
+        )
+
+    def _failure(self, t: sp.Expr) -> sp.Expr:
+        return 1 - self._survival(t)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        """The density of the continuous part."""
+        u = sp.Dummy("u")
+        return -differentiate(self._survival(u), u).subs(u, t)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._density(t) / self._survival(t)
+
+    def _resource(self, t: sp.Expr) -> sp.Expr:
+        return -sp.log(self._survival(t))
+
+    def _limited_mean(self, t: sp.Expr) -> sp.Expr:
+        """The integral of the survival from 0 to t."""
+        u = sp.Dummy("u")
+        return sp.Integral(self._survival(u), (u, 0, t))
+
+    def _mean(self) -> sp.Expr:
+        u = sp.Dummy("u")
+        closed = transform(self._survival(u), u, sp.S.Zero)
+        return self._limited_mean(self.support[1]) if closed is None else closed.xreplace({sp.zoo: sp.oo})
+
+    def _mean_duration(self) -> sp.Expr:
+        """The mean of max(X, 0)."""
+        return self._mean() if self.support[0].is_nonnegative else self._limited_mean(sp.oo)
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        u = sp.Dummy("u")
+        closed = transform(self._density(u), u, s)
+        return self._expect(lambda x: sp.exp(-s * x)) if closed is None else closed
+
+    def _expect(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """The mean of a function of max(X, 0)."""
+        u = sp.Dummy("u")
+        low, high = self.support
+        spread = sp.Integral(function(u) * self._density(u), (u, sp.Max(low, 0), high))
+        at_zero = self._failure(sp.S.Zero)
+        return spread if at_zero == 0 else at_zero * function(sp.S.Zero) + spread
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        u = sp.Dummy("t")
+        return root(self._failure(u) - p, u, *self.support, name="t_p", otherwise=self.support[1])
+
+    def _age(self, resource: sp.Expr) -> sp.Expr:
+        """The age at which this much resource has been spent."""
+        u = sp.Dummy("x")
+        found = root(self._resource(u) - resource, u, 0, self.support[1], name="x")
+        return sp.Piecewise((0, resource <= self._resource(sp.S.Zero)), (found, True))
+
+    def _final_hazard(self) -> sp.Expr | None:
+        """The limit of the hazard at great ages, if it is known."""
+        return sp.oo if self.support[1] != sp.oo else None
+
+    def _atom(self) -> sp.Expr | None:
+        """The value, if the quantity is not random at all."""
+        return None
+
+    def _anywhere(self, measure: str, x: sp.Expr) -> sp.Expr:
+        """Return "survival", "failure" or "density" at an x that may be negative."""
+        inside = getattr(self, f"_{measure}")
+        if self.support[0] != 0 or x.is_nonnegative:
+            return inside(x)
+        before = sp.S.One if measure == "survival" else sp.S.Zero
+        return before if x.is_negative else sp.Piecewise((before, x < 0), (inside(x), True))
+
+    def _recipe(self) -> Recipe:
+        """Describe the law to symcore.numeric.kernels.lifetimes."""
+        return self._recipe_from("survival", self._failure, self._survival, self._density)
+
+    def _recipe_from(self, word: str, *measures: Callable[[sp.Expr], sp.Expr]) -> Recipe:
+        t = sp.Dummy("t")
+        bodies = [measure(t) for measure in measures]
+        breaks = corners(bodies[0], t)
+        costly = any(kind_of(body) == "implicit" for body in bodies)
+        words = ["table"] * costly + [word, str(len(breaks))]
+        return words, [*(sp.Lambda(t, body) for body in bodies), *breaks]
+
+    def _converges(self, s: sp.Expr) -> list[Condition]:
+        return [Condition(s >= 0, "the transform is taken at a real `s >= 0`")]
+
+    def _reached(self, t: sp.Expr) -> list[Condition]:
+        """The condition that some units live to the age t."""
+        end = self.support[1]
+        return [] if end == sp.oo else [Condition(t < end, "no unit outlives the range of its law")]
+
+    def _require_density(self) -> None:
+        if self._atom() is not None:
+            raise SymcoreError(
+                f"{self!r} is a fixed value and has no density or hazard. Use survival(), or a law with a spread."
+            )
+
+    def _at(
+        self,
+        t: Value,
+        measure: Callable[[sp.Expr], sp.Expr],
+        letter: str,
+        title: str,
+        conditions: Iterable[Condition] = (),
+    ) -> Formula:
+        time = parse(t)
+        if self.support[0] == 0:
+            conditions = [not_negative(time, "time"), *conditions]
+        return self._formula(measure(time), sp.Function(letter)(time), title, conditions)
+
+    def _formula(
+        self, expr: sp.Expr, name: sp.Expr | str, title: str, conditions: Iterable[Condition] = ()
+    ) -> Formula:
+        return Formula(
+            expr,
+            name,
+            title=title,
+            steps=[Step(f"{title} of the law.", equation(name, expr))],
+            conditions=[*self.conditions, *conditions],
+            accepts=self.parameters,
+        )
+
+
+def positive(value: sp.Expr, what: str) -> Condition:
+    """The condition that a parameter is above zero."""
+    return Condition(sp.Gt(value, 0, evaluate=False), f"the {what} must be positive")
+
+
+def not_negative(value: sp.Expr, what: str) -> Condition:
+    """The condition that a parameter is zero or above."""
+    return Condition(sp.Ge(value, 0, evaluate=False), f"the {what} must not be negative")
+
+
+def finite(value: Value, what: str) -> sp.Expr:
+    """Read a parameter of a law."""
+    if isinstance(value, Law):
+        raise SymcoreError(f"The {what} must be a number or a formula, not the law {value!r}.")
+    expr = parse(value)
+    if expr.is_infinite:
+        raise SymcoreError(f"The {what} must be finite, not {expr}.")
+    return expr

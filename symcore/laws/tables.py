@@ -1,0 +1,126 @@
+"""The integrals, transforms and inverses that lifetime laws need, by table, so that nothing can hang.
+
+Each function returns None where its table has no entry; the caller then falls back on numbers.
+"""
+
+import sympy as sp
+
+_MOST_TERMS = 200
+_HIGHEST_POWER = 20
+
+
+def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """Return (slope, intercept) if `expr` is linear in x."""
+    if not expr.has(x):
+        return sp.S.Zero, expr
+    if expr == x:
+        return sp.S.One, sp.S.Zero
+    if expr.is_Add:
+        parts = [line(term, x) for term in expr.args]
+        if None in parts:
+            return None
+        return sp.Add(*(part[0] for part in parts if part)), sp.Add(*(part[1] for part in parts if part))
+    factor, rest = expr.as_independent(x, as_Add=False)
+    inner = line(rest, x) if expr.is_Mul and factor != 1 else None
+    return inner and (factor * inner[0], factor * inner[1])
+
+
+def corners(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """Return the values of x at which a Piecewise, Abs, Min or Max with linear arguments changes branch."""
+    switches = [relation.lhs - relation.rhs for relation in expr.atoms(sp.core.relational.Relational)]
+    switches += [node.args[0] for node in expr.atoms(sp.Abs)]
+    for node in expr.atoms(sp.Min, sp.Max):
+        switches += [a - b for i, a in enumerate(node.args) for b in node.args[:i]]
+    lines = [line(switch, x) for switch in switches if switch.free_symbols <= expr.free_symbols]
+    found = {-pair[1] / pair[0] for pair in lines if pair and pair[0] != 0}
+    return tuple(sorted(found - {sp.S.Zero}, key=sp.default_sort_key))
+
+
+def integral_from_zero(expr: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr | None:
+    """Integrate a sum of powers and exponentials of linear terms over x from 0 to `end`."""
+    if not expr.has(x):
+        return expr * end
+    factor, rest = expr.as_independent(x, as_Add=False)
+    if rest.is_Add:
+        parts = [integral_from_zero(term, x, end) for term in rest.args]
+        return None if None in parts else factor * sp.Add(*parts)
+    base, power = rest.as_base_exp()
+    if not base.has(x):
+        exponent = line(power * sp.log(base), x)
+        if exponent is None:
+            return None
+        return factor * sp.exp(exponent[1]) * (sp.exp(exponent[0] * end) - 1) / exponent[0]
+    linear = line(base, x)
+    if linear is None or power.has(x):
+        return None
+    slope, start = linear
+    if start == 0:
+        if (power + 1).is_nonpositive:
+            return factor * sp.oo
+        return factor * (slope * end) ** (power + 1) / (slope * (power + 1))
+    if power == -1:
+        return factor * sp.log((slope * end + start) / start) / slope
+    return factor * ((slope * end + start) ** (power + 1) - start ** (power + 1)) / (slope * (power + 1))
+
+
+def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
+    """Solve expr = value for an x that occurs once, taking every base of a power to be positive."""
+    while expr != x:
+        if sum(argument.has(x) for argument in expr.args) != 1:
+            return None
+        if expr.is_Add or expr.is_Mul:
+            other, inner = expr.as_independent(x, as_Add=expr.is_Add)
+            value = value - other if expr.is_Add else value / other
+        elif isinstance(expr, sp.exp):
+            inner, value = expr.args[0], sp.log(value)
+        elif isinstance(expr, sp.log):
+            inner, value = expr.args[0], sp.exp(value)
+        elif expr.is_Pow and expr.exp.has(x):
+            inner, value = expr.exp, sp.log(value) / sp.log(expr.base)
+        elif expr.is_Pow and not (expr.exp.is_even and expr.base.xreplace({x: 0}).is_negative):
+            inner, value = expr.base, value ** (1 / expr.exp)
+        else:
+            return None
+        expr = inner
+    return value
+
+
+def transform(expr: sp.Expr, t: sp.Symbol, s: sp.Expr) -> sp.Expr | None:
+    """Return the Laplace transform of a sum of terms c·tⁿ·exp(−b·t), which is c·n!/(s + b)ⁿ⁺¹ each."""
+    terms = _exponential_terms(expr, t)
+    if terms is None:
+        return None
+    return sp.Add(*(c * sp.factorial(n) / (s + b) ** (n + 1) for (n, b), c in terms.items()))
+
+
+_Terms = dict[tuple[int, sp.Expr], sp.Expr]
+
+
+def _exponential_terms(expr: sp.Expr, t: sp.Symbol) -> _Terms | None:
+    """Write `expr` as {(n, b): c}, the sum of c·tⁿ·exp(−b·t)."""
+    if not expr.has(t):
+        return {(0, sp.S.Zero): expr}
+    if expr == t:
+        return {(1, sp.S.Zero): sp.S.One}
+    if isinstance(expr, sp.exp):
+        exponent = line(expr.args[0], t)
+        return None if exponent is None else {(0, -exponent[0]): sp.exp(exponent[1])}
+    if expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= _HIGHEST_POWER:
+        arguments = [expr.base] * int(expr.exp)
+    elif expr.is_Add or expr.is_Mul:
+        arguments = list(expr.args)
+    else:
+        return None
+    total: _Terms = {} if expr.is_Add else {(0, sp.S.Zero): sp.S.One}
+    for argument in arguments:
+        part = _exponential_terms(argument, t)
+        if part is None or len(total) * len(part) > _MOST_TERMS:
+            return None
+        if expr.is_Add:
+            pairs = [*total.items(), *part.items()]
+        else:
+            pairs = [((n + m, b + d), c * e) for (n, b), c in total.items() for (m, d), e in part.items()]
+        total = {}
+        for key, coefficient in pairs:
+            total[key] = total.get(key, 0) + coefficient
+    return {key: coefficient for key, coefficient in total.items() if coefficient != 0}

@@ -1,5 +1,8 @@
 """Derivatives and limits that always end."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+
 import sympy as sp
 
 from symcore.algebra.building import rebuild, substitute, with_own_variable
@@ -118,10 +121,36 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
     value = _by_continuity(expr, symbol, point)
     if value is None:
         raise SymcoreError(
-            f"No closed form was found for the limit as {symbol} tends to {point}. "
+            f"No closed form was found for the limit as {symbol.name} tends to {point}. "
             f"Give that value when you call the formula: the limit is then taken numerically."
         )
     return value
+
+
+def put_in(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Substitute all at once; where that is undefined or a value is infinite, take limits one by one."""
+    if not any(value.is_infinite for value in values.values()):
+        with suppress(TypeError):  # a comparison with an undefined side
+            if is_defined(result := substitute(expr, values)):
+                return result
+    # Stand-ins keep the substitution simultaneous. Zeros and infinities come last: they are the limits.
+    stand_ins = {symbol: sp.Dummy(symbol.name) for symbol in values}
+    expr = substitute(expr, stand_ins)
+    for symbol in sorted(values, key=lambda symbol: values[symbol] in (0, sp.oo, -sp.oo)):
+        value, result = values[symbol], sp.nan
+        if not value.is_infinite:
+            with suppress(TypeError):
+                result = substitute(expr, {stand_ins[symbol]: value})
+        expr = result if is_defined(result) else limit(expr, stand_ins[symbol], value)
+    return expr
+
+
+def _has_stray_infinity(value: sp.Expr) -> bool:
+    """Whether infinity is left where a parameter's sign or a routine would have to decide."""
+    if value.is_infinite and value.is_Number:
+        return False
+    inside = [part for part in sp.preorder_traversal(value) if sp.oo in part.args or -sp.oo in part.args]
+    return any(not isinstance(part, sp.Tuple) for part in inside)
 
 
 def _by_continuity(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr | None:
@@ -131,7 +160,7 @@ def _by_continuity(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr 
             value = substitute(expr, {symbol: point})
         except (TypeError, ValueError):  # a comparison with an undefined side
             return None
-        unresolved = value.has(sp.oo, -sp.oo) and not value.is_infinite and point.is_infinite
+        unresolved = point.is_infinite and _has_stray_infinity(value)
         if is_defined(value) and not unresolved:
             return value if attempt == 0 else compact(value)
         if point.is_infinite or expr.has(Call, sp.Integral, sp.Piecewise):

@@ -24,7 +24,7 @@ class Phi(sp.Function):
         return mpmath.ncdf(z) if isinstance(z, mpmath.mpf) else ndtr(z)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return sp.exp(-self.args[0] ** 2 / 2) / sp.sqrt(2 * sp.pi)
+        return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
 
     def _eval_rewrite_as_erfc(self, z: sp.Expr, **hints: object) -> sp.Expr:
         return sp.erfc(-z / sp.sqrt(2)) / 2

@@ -1,5 +1,6 @@
 """SymPy nodes for values that a numeric routine computes: roots, solvers, chains of definitions."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -38,7 +39,11 @@ class Root(Routine):
         (unknown,), residual = function.variables, function.expr
         found = Call(self, function, low, high) if not otherwise else call
         slope = (-residual.diff(symbol) / residual.diff(unknown)).xreplace({unknown: found})
-        return sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True)) if otherwise else slope
+        return (
+            sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True))
+            if otherwise
+            else slope
+        )
 
 
 @dataclass(frozen=True)
@@ -49,29 +54,31 @@ class Kernel(Routine):
     function: Callable[..., Any]
     sweep: bool = False
     options: tuple[tuple[str, Any], ...] = ()
+    careful: tuple[int, ...] = ()  # the function operands that need checked arithmetic
+    precise: Callable[..., Any] | None = None  # the same method on mpmath numbers
 
 
 class _Held(sp.Atom):
     """A routine as a leaf of an expression tree."""
 
-    __slots__ = ("routine",)
+    __slots__ = ("routine", "key")
 
     def __new__(cls, routine: Routine) -> "_Held":
         held = super().__new__(cls)
-        held.routine = routine
+        held.routine, held.key = routine, hashlib.sha256(repr(routine).encode()).hexdigest()
         return held
 
     def __getnewargs__(self) -> tuple[Routine]:
         return (self.routine,)
 
     def _hashable_content(self) -> tuple[str]:
-        return (repr(self.routine),)
+        return (self.key,)
 
     def _sympystr(self, printer: Any) -> str:
-        return repr(self.routine)
+        return str(self.routine.name)
 
     def sort_key(self, order: object = None) -> tuple[Any, ...]:
-        return self.class_key(), (1, (repr(self.routine),)), sp.S.One.sort_key(), sp.S.One
+        return self.class_key(), (1, (self.key,)), sp.S.One.sort_key(), sp.S.One
 
 
 class Call(sp.Expr):
@@ -123,7 +130,10 @@ def root(
     name: str = "x",
     otherwise: Value | None = None,
 ) -> sp.Expr:
-    """The smallest value of `unknown` in [low, high] at which `expr` changes sign."""
+    """The smallest value of `unknown` in [low, high] at which `expr` changes sign.
+
+    With no lower bound, the search runs upwards from 0 and then downwards from 0.
+    """
     own = sp.Dummy(unknown.name)
     bounds = [parse(value) for value in (low, high, otherwise) if value is not None]
     return Call(Root(name), sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
@@ -138,7 +148,9 @@ def solved(
     the last operand arrives as an array of all the values that share the other operands.
     """
     routine = Kernel(name, kernel, sweep, tuple(sorted(options.items())))
-    return Call(routine, *(_closed_over(each) if isinstance(each, sp.Lambda) else parse(each) for each in operands))
+    return Call(
+        routine, *(_closed_over(each) if isinstance(each, sp.Lambda) else parse(each) for each in operands)
+    )
 
 
 def _closed_over(function: sp.Lambda) -> sp.Lambda:

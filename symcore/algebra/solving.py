@@ -1,10 +1,14 @@
-"""Solving an equation for one unknown in closed form, where the answer is certain."""
+"""Solving an equation for one unknown: in closed form where the answer is certain, or else as a root."""
+
+from collections.abc import Sequence
 
 import sympy as sp
 
 from symcore.algebra.compact import Writer, tidy
 from symcore.algebra.functions import Phi, PhiInverse
+from symcore.algebra.implicit import Call, root
 from symcore.algebra.rational import Polynomial, Ring, TooLarge, coefficients
+from symcore.errors import SymcoreError
 
 _INVERSES = {
     sp.exp: sp.log,
@@ -13,11 +17,43 @@ _INVERSES = {
     PhiInverse: Phi,
     sp.erf: sp.erfinv,
     sp.erfc: sp.erfcinv,
-    sp.atan: sp.tan,
 }
 
 
-def solve_exactly(expr: sp.Expr, target: sp.Expr, unknown: sp.Symbol, positive: set[sp.Symbol]) -> sp.Expr | None:
+def solution(
+    shown: sp.Expr,
+    computed: sp.Expr,
+    target: sp.Expr,
+    unknown: sp.Symbol,
+    relations: Sequence[sp.Basic],
+    bounds: tuple[sp.Expr, sp.Expr] | None,
+) -> sp.Expr:
+    """The value of `unknown` that reaches the target: closed if `shown` allows it, or else a root of `computed`."""
+    positive = {symbol for relation in relations if (symbol := _kept_positive(relation))}
+    found = None if shown.has(Call, sp.Integral, sp.oo) else _solve_exactly(shown, target, unknown, positive)
+    if found is not None:
+        if found.has(sp.I, sp.nan, sp.zoo):
+            raise SymcoreError(f"No value of {unknown} reaches {target}; choose another target.")
+        return found
+    residual, name = computed - target, f"{unknown.name}^*"
+    if bounds or unknown in positive:
+        return root(residual, unknown, *(bounds or ()), name=name)
+    return root(residual, unknown, -sp.oo, name=name)
+
+
+def _kept_positive(relation: sp.Basic) -> sp.Symbol | None:
+    """x, if the relation says that x or 1/x is not negative."""
+    if relation.is_Relational and relation.rel_op in ("<", "<=", ">", ">=") and relation.lts == 0:
+        number, rest = relation.gts.as_coeff_Mul()
+        base, exponent = rest.as_base_exp()
+        if number > 0 and base.is_Symbol and abs(exponent) == 1:
+            return base
+    return None
+
+
+def _solve_exactly(
+    expr: sp.Expr, target: sp.Expr, unknown: sp.Symbol, positive: set[sp.Symbol]
+) -> sp.Expr | None:
     """The one value of `unknown` at which expr = target, or None if no closed form singles it out.
 
     `positive` holds the symbols known not to be negative; they decide between a quadratic's roots.
@@ -36,18 +72,22 @@ def solve_exactly(expr: sp.Expr, target: sp.Expr, unknown: sp.Symbol, positive: 
     if value is None or holder == unknown:
         return value
     if holder.func in _INVERSES:
-        return solve_exactly(holder.args[0], _INVERSES[holder.func](value), unknown, positive)
+        return _solve_exactly(holder.args[0], _INVERSES[holder.func](value), unknown, positive)
     if holder.is_Pow and not holder.base.has(unknown):
-        return solve_exactly(holder.exp, sp.log(value) / sp.log(holder.base), unknown, positive)
+        return _solve_exactly(holder.exp, sp.log(value) / sp.log(holder.base), unknown, positive)
     # A whole power has roots of both signs, and a square root's equation may have none.
     if holder.is_Pow and not holder.exp.has(unknown) and (value.is_positive or not holder.exp.is_number):
-        return solve_exactly(holder.base, value ** (1 / holder.exp), unknown, positive)
+        return _solve_exactly(holder.base, value ** (1 / holder.exp), unknown, positive)
     return None
 
 
-def _polynomial_root(ring: Ring, polynomial: Polynomial, holder: sp.Expr, positive: set[sp.Symbol]) -> sp.Expr | None:
+def _polynomial_root(
+    ring: Ring, polynomial: Polynomial, holder: sp.Expr, positive: set[sp.Symbol]
+) -> sp.Expr | None:
     rising = coefficients(polynomial, ring.atoms.index(holder))
     write, whole = Writer(ring).write, ring.whole
+    if len(rising) == 1:
+        return sp.nan
     if len(rising) == 2:
         return write(-whole(rising[0]) / whole(rising[1]))
     if len(rising) != 3 or not {holder, *ring.atoms_in(rising[0], rising[2])} <= positive:

@@ -1,0 +1,63 @@
+"""Which numeric method solves each implicit node, and with what operands."""
+
+import sympy as sp
+
+from symcore.algebra.functions import Phi
+from symcore.algebra.implicit import Call, Kernel, Root, Slope
+from symcore.errors import SymcoreError
+
+
+def as_kernel(node: Call | sp.Integral) -> tuple[Kernel, tuple[sp.Basic, ...]]:
+    if isinstance(node, sp.Integral):
+        from symcore.numeric.kernels.quadrature import integrate_anywhere
+
+        return Kernel("integral", integrate_anywhere), integral_operands(node)
+    if isinstance(node.routine, Root):
+        from symcore.numeric.kernels.roots import first_root
+
+        return Kernel(node.routine.name, first_root, careful=(1,)), (node.operands[0], *node.operands)
+    if isinstance(node.routine, Slope):
+        from symcore.numeric.kernels.differences import slope_at
+
+        return Kernel(node.routine.name, slope_at), node.operands
+    return node.routine, node.operands
+
+
+def integral_operands(integral: sp.Integral) -> tuple[sp.Basic, ...]:
+    """The integrand as a function, the two limits, and the points where it may jump or peak."""
+    *inner, (variable, *ends) = integral.limits
+    if len(ends) != 2:
+        raise SymcoreError(f"An integral over {variable} has no limits; give both.")
+    integrand = sp.Integral(integral.function, *inner) if inner else integral.function
+    breaks = {_zero_of(level, variable) for level in _levels(integrand)} - {None}
+    known = [point for point in breaks if point.free_symbols <= integral.free_symbols and point != 0]
+    return sp.Lambda(variable, integrand), *ends, *sorted(known, key=sp.default_sort_key)
+
+
+def _levels(integrand: sp.Expr) -> set[sp.Expr]:
+    """Expressions at whose zeros the integrand may change abruptly."""
+    levels = {part.lhs - part.rhs for part in integrand.atoms(sp.core.relational.Relational)}
+    levels |= {part.args[0] for part in integrand.atoms(sp.Abs, sp.sign, sp.Heaviside, sp.erf, sp.erfc, Phi)}
+    levels |= {part.base for part in integrand.atoms(sp.Pow) if part.exp == 2 or not part.exp.is_Integer}
+    for part in integrand.atoms(sp.Min, sp.Max):
+        levels |= {left - right for i, left in enumerate(part.args) for right in part.args[:i]}
+    return levels
+
+
+def _zero_of(level: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """Where `level` vanishes, if it is linear in the variable or in one logarithm of it."""
+    if not level.has(variable) or level.has(Call, sp.Integral, sp.Piecewise, sp.Min, sp.Max, sp.oo, -sp.oo):
+        return None
+    logarithms = [part for part in level.atoms(sp.log) if part.has(variable)]
+    if len(logarithms) == 1:
+        stand_in = sp.Dummy()
+        height = _zero_of(level.xreplace({logarithms[0]: stand_in}), stand_in)
+        if height is None or height.has(variable):
+            return None
+        return _zero_of(logarithms[0].args[0] - sp.exp(height), variable)
+    slope = level.diff(variable)
+    if slope == 0 or slope.has(variable):
+        return None
+    point = -level.xreplace({variable: sp.S.Zero}) / slope
+    # A slope that vanishes for some parameters must not make the whole integral undefined.
+    return point if slope.is_number else sp.Piecewise((0, sp.Eq(slope, 0, evaluate=False)), (point, True))

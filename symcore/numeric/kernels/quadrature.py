@@ -1,0 +1,90 @@
+"""Adaptive quadrature that needs no scale."""
+
+import math
+import warnings
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+_COARSE_RULE, _FINE_RULE = (np.polynomial.legendre.leggauss(n) for n in (12, 24))
+
+
+def _log_panels(anchor: float, reach: float) -> tuple[float, Any]:
+    """A unit length, and panel edges in the logarithm of the distance from `anchor`."""
+    unit = abs(reach) if math.isfinite(reach) else abs(anchor) or 1.0
+    nearest = math.log(max(abs(anchor) * 2e-16, 1e-305)) - math.log(unit)
+    farthest = 0.0 if math.isfinite(reach) else 700 - math.log(unit)
+    nearest = min(nearest, farthest - 1)
+    edges = np.concatenate([np.arange(-1400, -48, 26), np.arange(-48, 48, 2), np.arange(48, 1400, 26)])
+    inner = edges[(edges > nearest + 1) & (edges < farthest)]
+    return math.copysign(unit, reach), np.concatenate([[nearest], inner, [farthest]])
+
+
+def _largest_beside_gaps(values: Any, gaps: Any) -> float:
+    return float(np.abs(values[np.convolve(gaps, [1, 0, 1], "same") > 0]).max(initial=0.0))
+
+
+def integrate_anywhere(f: Callable[[Any], Any], low: float, high: float, *breaks: float) -> float:
+    """The integral of f from low to high, where f may jump, peak or be infinite at the breaks and ends.
+
+    Each piece is integrated in the logarithm of the distance from its nearest end, which finds
+    the integrand at any scale and smooths singularities of power type.
+    """
+    if low >= high:
+        return -integrate_anywhere(f, high, low, *breaks) if low > high else 0.0
+    rows, near_ends, far_ends = [], [], [(0.0, 0.0, 0.0)]
+    for left, right in pairwise(sorted({low, high, *(x for x in (0.0, *breaks) if low < x < high)})):
+        for anchor, reach in ((left, (right - left) / 2), (right, (left - right) / 2)):
+            if math.isfinite(anchor) and reach:
+                step, edges = _log_panels(anchor, reach)
+                rows += [(anchor, step, a, b) for a, b in pairwise(edges)]
+                near_ends.append((anchor, step, edges[0]))
+                far_ends += [] if math.isfinite(reach) else [(anchor, step, edges[-1])]
+
+    def weighted(anchor: Any, step: Any, v: Any) -> Any:
+        offset = step * np.exp(v / 2) * np.exp(v / 2)
+        return f(anchor + offset) * np.abs(offset)
+
+    panels, total, mass, error = np.array(rows), 0.0, 0.0, 0.0
+    nodes = np.concatenate([_COARSE_RULE[0], _FINE_RULE[0]])
+    for remaining in range(50, -1, -1):
+        anchor, step, start, end = panels.T[:, :, None]
+        values = weighted(anchor, step, (start + end) / 2 + (end - start) / 2 * nodes)
+        broken = ~np.isfinite(values)
+        if broken.all():
+            raise ValueError("the integrand has no finite value; check the parameters")
+        values = np.where(broken, 0.0, values)
+        if remaining == 50 and broken.any():
+            # Overflow in a tail that has died away is harmless; beside a value that counts, it is not.
+            for side in np.unique(panels[:, :2], axis=0):
+                mine = (panels[:, :2] == side).all(axis=1)
+                error += _largest_beside_gaps(values[mine, 12:].ravel(), broken[mine, 12:].ravel())
+        values = values * (end - start) / 2
+        coarse, fine = values[:, :12] @ _COARSE_RULE[1], values[:, 12:] @ _FINE_RULE[1]
+        gap = np.abs(fine - coarse)
+        allowed = 1e-14 * (mass + np.abs(fine).sum())
+        done = (gap <= allowed) | (remaining == 0) | (len(panels) > 3000)
+        error += gap[done].sum()
+        total, mass = total + fine[done].sum(), mass + np.abs(fine[done]).sum()
+        if done.all():
+            break
+        first, second = panels[~done].copy(), panels[~done].copy()
+        first[:, 3] = second[:, 2] = (first[:, 2] + first[:, 3]) / 2
+        panels = np.concatenate([first, second])
+    # Closer to an end than floats resolve, f is taken as constant; that it is not shows as error.
+    anchor, step, v = np.array(near_ends).T
+    sliver = np.nan_to_num(weighted(anchor, step, v), posinf=0.0, neginf=0.0)
+    total, mass = total + sliver.sum(), mass + np.abs(sliver).sum()
+    error += np.nansum(np.abs(sliver - weighted(anchor, step, v + 1) / math.e))
+    error += np.nansum(np.abs(weighted(*np.array(far_ends).T)))
+    if not error <= 1e-4 * mass:
+        raise ValueError(
+            "the integral diverges or its integrand is undefined somewhere; check the parameters"
+        )
+    if error > 1e-10 * mass:
+        warnings.warn(
+            f"an integral is only accurate to about {error / mass:.0e}", RuntimeWarning, stacklevel=2
+        )
+    return float(total)

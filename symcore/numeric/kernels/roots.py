@@ -1,0 +1,101 @@
+"""Root finding that needs no scale and no starting point."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+_DISTANCES = 10.0 ** np.concatenate(
+    [
+        np.arange(-300, -30, 30),
+        np.arange(-30, -12, 2),
+        np.arange(-12, 12, 0.25),
+        np.arange(12, 30, 2),
+        np.arange(30, 301, 30),
+    ]
+)
+
+
+def _search_grid(low: float, high: float) -> Any:
+    parts = [[low, high, 0.0]]
+    for anchor in {low, high, 0.0}:
+        parts += [anchor - _DISTANCES, anchor + _DISTANCES]
+    if math.isfinite(high - low):
+        parts.append(list(np.linspace(low, high, 33)))
+    points = np.unique(np.concatenate(parts))
+    return points[np.isfinite(points) & (points >= low) & (points <= high)]
+
+
+def _brackets(f: Callable[[Any], Any], grid: Any, zooms: int = 3) -> Iterator[tuple[float, float]]:
+    """Neighbouring points with opposite signs, from left to right; the rest is not evaluated until needed."""
+    seen: list[tuple[float, float]] = []
+    for start in range(0, len(grid), 12):
+        points = grid[start : start + 12]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # far from the root only the sign matters
+            values = f(points)
+        for x, y in zip(points, values, strict=True):
+            if np.isnan(y) or y == 0:
+                continue
+            seen = [*seen[-2:], (x, y)]
+            if len(seen) > 1 and (seen[-2][1] > 0) != (y > 0):
+                yield seen[-2][0], x
+            elif len(seen) == 3 and zooms and 1 < min(seen[0][1] / seen[1][1], y / seen[1][1]) / (1 + 1e-6):
+                # A dip towards zero may hide two roots.
+                yield from _brackets(f, np.linspace(seen[0][0], x, 24), zooms - 1)
+
+
+def _root_between(f: Callable[[Any], Any], left: float, right: float) -> float | None:
+    at_left, at_right = float(f(left)), float(f(right))
+    if not np.sign(at_left) * np.sign(at_right) <= 0:
+        return None
+    bound = max(abs(at_left), abs(at_right))
+    while left * right >= 0 and max(abs(left), abs(right)) > 4 * min(abs(left), abs(right)) > 0:
+        middle = math.copysign(math.sqrt(abs(left)) * math.sqrt(abs(right)), left)
+        left, right = (middle, right) if np.sign(f(middle)) == np.sign(at_left) else (left, middle)
+    found = brentq(
+        lambda x: float(np.clip(f(x), -1e300, 1e300)), left, right, xtol=1e-305, rtol=1e-15, maxiter=500
+    )
+    return float(found) if abs(f(found)) <= bound else None  # otherwise it is a pole
+
+
+def first_root(
+    rough: Callable[[Any], Any],
+    exact: Callable[[Any], Any],
+    low: float,
+    high: float,
+    otherwise: float | None = None,
+) -> float:
+    """The smallest x in [low, high] where a function changes sign.
+
+    With no lower bound, the search runs upwards from 0 and then downwards from 0.
+    `rough` and `exact` are the same function: a quick version to search with, a careful one to finish.
+    """
+    if low == -math.inf and high > 0:
+        ahead = first_root(rough, exact, 0.0, high, math.nan)
+        found = (
+            -first_root(lambda x: rough(-x), lambda x: exact(-x), 0.0, math.inf, math.nan)
+            if math.isnan(ahead)
+            else ahead
+        )
+        return _none(low, high, otherwise) if math.isnan(found) else found
+    grid = _search_grid(low, high)
+    if len(grid) > 1 and grid[0] == low and rough(low) == 0 and exact(low) == 0 and exact(grid[1]) != 0:
+        return low
+    for left, right in _brackets(rough, grid):
+        if (inside := _root_between(exact, left, right)) is not None:
+            return inside
+    if math.isfinite(high) and exact(high) == 0:
+        return high
+    return _none(low, high, otherwise)
+
+
+def _none(low: float, high: float, otherwise: float | None) -> float:
+    if otherwise is None:
+        raise ValueError(
+            f"the equation has no solution between {low:g} and {high:g}; check the target and the range"
+        )
+    return otherwise

@@ -1,0 +1,95 @@
+"""Rewriting an expression into forms that keep their digits in floating point."""
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from symcore.algebra.building import rebuild, size
+from symcore.algebra.compact import compact
+from symcore.algebra.functions import Phi
+from symcore.algebra.implicit import Call
+
+expm1, log1p, exprel, exprel_minus_one, gammainc, gammaincc = (
+    type(name, (sp.Function,), {"__module__": __name__})
+    for name in ("expm1", "log1p", "exprel", "exprel_minus_one", "gammainc", "gammaincc")
+)
+
+# f(x) - 1, for each f that comes close to 1.
+_MINUS_ONE: dict[type, Callable[..., sp.Expr]] = {
+    sp.exp: expm1,
+    exprel: exprel_minus_one,
+    Phi: lambda z: -Phi(-z),
+    sp.erf: lambda x: -sp.erfc(x),
+    gammainc: lambda a, x: -gammaincc(a, x),
+    gammaincc: lambda a, x: -gammainc(a, x),
+}
+_LONGEST_SUM = 12
+
+
+def stabilise(expr: sp.Basic) -> sp.Basic:
+    """An equal expression with expm1, log1p and their kin where a subtraction would cancel."""
+
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        if not part.args or isinstance(part, Call | sp.Integral):
+            return part
+        if part not in done:
+            arguments = tuple(rebuild(argument, replace) for argument in part.args)
+            done[part] = _rewrite(part if arguments == part.args else part.func(*arguments))
+        return done[part]
+
+    done: dict[sp.Basic, sp.Basic] = {}
+    return rebuild(expr, replace)
+
+
+def _rewrite(part: sp.Basic) -> sp.Basic:
+    if part.is_Add and len(part.args) <= _LONGEST_SUM:
+        return _complement(part) or _conjugate(part) or part
+    if part.is_Mul:
+        return _relative_exponential(part)
+    if isinstance(part, sp.log) and part.args[0].is_Add and part.args[0].as_coeff_Add()[0] == 1:
+        return log1p(part.args[0] - 1)
+    if isinstance(part, sp.lowergamma | sp.uppergamma):
+        regularised = gammainc if isinstance(part, sp.lowergamma) else gammaincc
+        return regularised(*part.args) * sp.gamma(part.args[0], evaluate=False)
+    return part
+
+
+def _complement(total: sp.Add) -> sp.Expr | None:
+    """c·f(x) - c as c·(f(x) - 1)."""
+    for term in total.args:
+        factors = sp.Mul.make_args(term)
+        for factor in factors:
+            weight = sp.Mul(*(other for other in factors if other is not factor))
+            if factor.func in _MINUS_ONE and -weight in total.args:
+                rest = [other for other in total.args if other not in (term, -weight)]
+                return _rewrite(sp.Add(_rewrite(weight * _MINUS_ONE[factor.func](*factor.args)), *rest))
+    return None
+
+
+def _conjugate(total: sp.Add) -> sp.Expr | None:
+    """x + y as (x² - y²)/(x - y) where y is a square root and the squares cancel exactly."""
+    roots = [term for term in total.args if any(_is_square_root(f) for f in sp.Mul.make_args(term))]
+    if len(roots) != 1 or size(total) > 80 or total.has(Call, sp.Integral):
+        return None
+    y, x = roots[0], total - roots[0]
+    difference = compact(x**2 - y**2)
+    if size(difference) >= size(total) - 1:
+        return None
+    return sp.Piecewise(
+        (difference / (x - y), sp.Lt(x * y, 0, evaluate=False)), (total, True), evaluate=False
+    )
+
+
+def _is_square_root(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and abs(factor.exp) == sp.S.Half and factor.base.is_Add)
+
+
+def _relative_exponential(product: sp.Mul) -> sp.Expr:
+    """expm1(x)/x as exprel(x), which is 1 at 0."""
+    below = {factor.base for factor in product.args if factor.is_Pow and factor.exp.is_negative}
+    for factor in product.args:
+        if factor.func is expm1:
+            (x,) = factor.args
+            if below & set(sp.Mul.make_args(x)):
+                return product / factor * x * exprel(x)
+    return product

@@ -1,0 +1,153 @@
+"""What a formula carries besides its expression: the steps of its derivation and its conditions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symcore.algebra.building import substitute
+from symcore.algebra.calculus import is_defined, leading_term
+from symcore.algebra.parsing import parse_relation, plain_symbols
+from symcore.errors import SymcoreError
+
+
+def equation(left: Any, right: Any) -> sp.Eq:
+    """left = right, never decided to be true or false. A text on the left is a symbol's name."""
+    return sp.Eq(
+        sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right, strict=True), evaluate=False
+    )
+
+
+@dataclass(frozen=True, init=False)
+class Step:
+    """One step of a derivation: a line of reason, and the equations that it leads to."""
+
+    reason: str
+    equations: tuple[Any, ...]
+
+    def __init__(self, reason: str, *equations: Any) -> None:
+        object.__setattr__(self, "reason", reason)
+        object.__setattr__(self, "equations", equations)
+
+    def __len__(self) -> int:
+        return len(self.equations)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: int) -> Any:
+        return self.equations[index]
+
+    def __str__(self) -> str:
+        lines = [
+            f"{each.lhs} = {each.rhs}" if isinstance(each, sp.Eq) else str(each) for each in self.equations
+        ]
+        return "\n    ".join([self.reason, *lines])
+
+    def latex(self, notation: str | Mapping[str, str] = "en") -> str:
+        """The equations as math-mode LaTeX, one to a line."""
+        from symcore.display.latex import latex
+
+        lines = r" \\ ".join(latex(each, notation) for each in self.equations)
+        return rf"\begin{{gathered}} {lines} \end{{gathered}}"
+
+    def _repr_markdown_(self) -> str:
+        from symcore.display.derivation import steps_markdown
+
+        return steps_markdown([self])
+
+
+@dataclass(frozen=True, init=False)
+class Condition:
+    """Where a formula holds. Calls check `relation`; with None, `reason` is only a remark."""
+
+    relation: Any
+    reason: str
+
+    def __init__(self, relation: Any, reason: str) -> None:
+        if relation is not None:
+            relation = (
+                parse_relation(relation) if isinstance(relation, str) else sp.sympify(relation, strict=True)
+            )
+            relation = plain_symbols(relation)
+        if relation is sp.false:
+            raise SymcoreError(f"{reason[:1].upper()}{reason[1:].replace('`', '').rstrip('.')}.")
+        object.__setattr__(self, "relation", relation)
+        object.__setattr__(self, "reason", reason)
+
+    def __str__(self) -> str:
+        return self.reason if self.relation is None else f"{self.relation}: {self.reason}"
+
+    def _at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Condition":
+        """The condition after a substitution; one that then fails is an error naming the values."""
+        involved = {s: v for s, v in values.items() if self.relation is not None and self.relation.has(s)}
+        if not involved:
+            return self
+        try:
+            relation = substitute(self.relation, involved)
+        except (TypeError, ValueError):
+            relation = sp.nan
+        if not is_defined(relation):
+            # A rate 1/T at T = 0, say: the sign of its limit decides.
+            near = self
+            for symbol, value in involved.items():
+                near = near._near(symbol, value)
+            return near
+        if relation is sp.false:
+            place = ", ".join(f"{symbol} = {_decimal(value)}" for symbol, value in involved.items())
+            raise SymcoreError(
+                f"The formula is not valid at {place}: {self.reason.replace('`', '')} ({self.relation})."
+            )
+        return Condition(relation, self.reason)
+
+    def _near(self, symbol: sp.Symbol, point: sp.Expr) -> "Condition":
+        """The condition as `symbol` tends to `point`."""
+        if self.relation is None or not self.relation.has(symbol):
+            return self
+
+        def near(relation: sp.Basic) -> sp.Basic:
+            leading = leading_term(relation.lhs - relation.rhs, symbol, point)
+            if leading:
+                return relation.func(leading[0], 0)
+            try:
+                return substitute(relation, {symbol: point})
+            except (TypeError, ValueError):
+                return sp.true
+
+        relation = self.relation.replace(lambda part: part.is_Relational and part.has(symbol), near)
+        return Condition(
+            relation,
+            f"{self.reason} (at {symbol} = {_decimal(point)})" if relation is sp.false else self.reason,
+        )
+
+
+def _decimal(value: sp.Expr) -> str:
+    return f"{float(value):.15g}" if value.is_Number else str(value)
+
+
+class Steps(tuple[Step, ...]):
+    """A tuple that typesets itself in Jupyter."""
+
+    def _repr_markdown_(self) -> str:
+        from symcore.display.derivation import steps_markdown
+
+        return steps_markdown(self)
+
+
+class Conditions(tuple[Condition, ...]):
+    """A tuple that typesets itself in Jupyter."""
+
+    @staticmethod
+    def of(conditions: Iterable[Condition]) -> "Conditions":
+        """Each relation once, and none that always holds."""
+        distinct: dict[object, Condition] = {}
+        for each in conditions:
+            if each.relation is not sp.true:
+                distinct.setdefault(each.reason if each.relation is None else each.relation, each)
+        return Conditions(distinct.values())
+
+    def _repr_markdown_(self) -> str:
+        from symcore.display.derivation import conditions_markdown
+
+        return conditions_markdown(self)

@@ -68,7 +68,7 @@ def _opened(atom: Atom, depth: int, room: float, alone: bool) -> Iterator[_Piece
     def enclosed(row: list[Atom], opening: str = "[", closing: str = "]") -> Iterator[_Piece]:
         yield _Piece(rf"\Bigl{opening} ", 0.6)
         yield from _pieces(row, depth + 1, room)
-        yield _Piece(rf"\Bigr{closing} ", 0.6)
+        yield _Piece(rf"\Bigr{closing}", 0.6)
 
     if atom.head == "{":
         yield from _pieces(atom.parts[0], depth, room)

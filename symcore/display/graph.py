@@ -56,19 +56,15 @@ def draw(
             )
         )
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6 * scale}
-        ax.text(*arrow.label_box[:2], line_label([(arrow.label, True)]), ha="center", bbox=backing, **font)
+        x, y = arrow.label_box[:2]
+        ax.text(x, y, line_label([(arrow.label, True)]), ha="center", bbox=backing, **font)
     for node in graph.nodes:
-        centre, half = node.box[:2], node.box[2:]
-        outline = FancyBboxPatch(tuple(centre - half), *2 * half, f"round,pad=0,rounding_size={node.radius}")
+        x, y, dx, dy = node.box
+        outline = FancyBboxPatch((x - dx, y - dy), 2 * dx, 2 * dy, f"round,pad=0,rounding_size={node.radius}")
         outline.set(facecolor=np.array(_FILLS[node.role]) / 255, linewidth=_outline(node) * scale, zorder=2)
         ax.add_patch(outline)
-        ax.text(
-            *centre,
-            "\n".join(node.lines),
-            ha="center",
-            parse_math=False,
-            **font | {"va": "center_baseline" if len(node.lines) == 1 else "center"},
-        )
+        name = ax.text(x, y, "\n".join(node.lines), ha="center", parse_math=False, **font)
+        name.set_verticalalignment("center_baseline" if len(node.lines) == 1 else "center")
     for x, y, words in graph.notes:
         ax.text(x, y, line_label(words), **font)
     return figure_of(ax, release=False)
@@ -82,7 +78,7 @@ def tikz(
     start: Hashable | None = None,
     notation: Notation = "en",
 ) -> str:
-    """The same drawing as a tikzpicture. It needs the packages tikz, amsmath and amssymb, and no TikZ library."""
+    """The same drawing as a tikzpicture. It needs the packages tikz, amsmath and amssymb."""
     graph = scene(states, transitions, up, start, notation)
     size = r"\footnotesize" if graph.font_size < 10 else r"\small"
     lines = [rf"\begin{{tikzpicture}}[x=1pt, y=1pt, >=latex, font={size},"]

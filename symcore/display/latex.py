@@ -66,7 +66,7 @@ def too_large(obj: sp.Basic) -> bool:
 
 def bracketed(source: str, pair: str | None = None) -> str:
     """The source in brackets of its own height: square ones round round ones, unless `pair` says."""
-    opening, closing = pair or ("[]" if "(" in source and "[" not in source else "()")
+    opening, closing = list(pair or ("[]" if "(" in source and "[" not in source else "()"))
     if re.search(r"\\(d?frac|int|sum|prod|left|begin)(?![a-z])", source):
         return rf"\left{opening}{source}\right{closing}"
     return f"{opening}{source}{closing}"
@@ -206,12 +206,12 @@ class _Printer(LatexPrinter):
         return f"{source if is_call or is_plain else bracketed(source)}^{{{raised}}}"
 
     def _print_exp(self, call: sp.exp, exp: None = None) -> str:
-        with self._with_slashes():
-            raised = self._print(call.args[0])
-        bulky = width(raised) > _WIDEST_EXPONENT or re.search(
-            r"\\int|\\sqrt|\\begin|\\exp|e\^|[)\]]\^", raised
-        )
-        return self._call(r"\exp", call.args) if bulky or self._e_is_taken else f"e^{{{raised}}}"
+        if not (self._e_is_taken or call.args[0].has(sp.exp, sp.Integral, sp.Piecewise)):
+            with self._with_slashes():
+                raised = self._print(call.args[0])
+            if width(raised) <= _WIDEST_EXPONENT and not re.search(r"\\sqrt|[)\]]\^", raised):
+                return f"e^{{{raised}}}"
+        return self._call(r"\exp", call.args)
 
     def _call(self, head: str, arguments: Sequence[sp.Basic]) -> str:
         return head + bracketed(", ".join(self._print(argument) for argument in arguments), "()")

@@ -169,7 +169,7 @@ def _fitted_lines(group: list[Equation]) -> list[str]:
 
 
 def _table(table: Table) -> str:
-    blocks = []
+    blocks: list[str] = []
     for plan in column_plans(table):
         layout = "".join(
             rf">{{\ragged{'left' if table.is_numeric[i] else 'right'}\arraybackslash\hspace{{0pt}}}}"

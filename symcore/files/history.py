@@ -12,25 +12,26 @@ from typing import Any
 
 import numpy as np
 
+from symcore.display.progress import progress
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
 from symcore.files.table import Table, read_table, table_from_rows
 from symcore.metrology.records import Array, Record
 
 _ALIASES = {
-    "instrument": "instrument id, asset, asset id, asset no, asset number, serial, serial no, serial number, "
-    "s/n, device, device id, equipment, equipment id, gauge, gauge id, gage, gage id, sensor, sensor id, tag, "
-    "заводской номер, зав. №, заводской №, инвентарный номер, инв. №, серийный номер, "
-    "прибор, средство измерений, средство измерения, си, датчик, преобразователь, эталон",
+    "instrument": "instrument id, asset, asset id, asset no, asset number, serial, serial no, "
+    "serial number, s/n, device, device id, equipment, equipment id, gauge, gauge id, gage, gage id, "
+    "sensor, sensor id, tag, заводской номер, зав. №, заводской №, инвентарный номер, инв. №, "
+    "серийный номер, прибор, средство измерений, средство измерения, си, датчик, преобразователь, эталон",
     "parameter": "characteristic, test point, channel, параметр, характеристика, точка, канал",
-    "date": "calibration date, cal date, date of calibration, date calibrated, calibrated, verification date, "
+    "date": "calibration date, cal date, date of calibration, date calibrated, verification date, "
     "datetime, timestamp, дата, дата поверки, дата калибровки, дата измерения",
-    "time": "hours, days, months, years, age, t, время, наработка, часы, сутки",
+    "time": "hours, days, months, years, age, время, наработка, часы, сутки",
     "year": "год",
     "month": "месяц",
     "day": "день, число",
-    "value": "as found, as found value, as found error, found, reading, measured, measured value, measurement, "
-    "error, deviation, значение, до регулировки, до настройки, до юстировки, показание, показания, "
-    "измеренное значение, погрешность, отклонение",
+    "value": "as found, as found value, as found error, found, reading, measured, measured value, "
+    "measurement, error, deviation, значение, до регулировки, до настройки, до юстировки, показание, "
+    "показания, измеренное значение, погрешность, отклонение",
     "as_left": "as left value, as left error, left, после регулировки, после настройки, после юстировки",
     "lower": "lower limit, low limit, lower tolerance, lsl, min, "
     "нижний предел, нижняя граница, нижний допуск, нижний, нижняя, мин",
@@ -38,14 +39,14 @@ _ALIASES = {
     "верхний предел, верхняя граница, верхний допуск, верхний, верхняя, макс",
     "cost": "price, calibration cost, стоимость, стоимость поверки, цена, затраты",
 }
-# These name an instrument only where nothing else does: they may as well be a row's number or a unit of measure.
+# These name the instrument only where nothing else does: they may as well hold a row's number or "mm".
 _DOUBTFUL_NAMES = ("unit", "id", "name", "наименование")
 _LARGEST = 1e100
 
 
 @dataclass(frozen=True)
 class History:
-    """Records whose times are days as `date.toordinal` counts them if `dated`, else the table's own numbers."""
+    """Records, with times in the days of `date.toordinal` if `dated`, else as the table gives them."""
 
     records: list[Record]
     dated: bool
@@ -63,7 +64,7 @@ def read_history(
     cost: float = 1.0,
     **reading: Any,
 ) -> History:
-    """Read a path, a DataFrame or {header: cells}. `lower` and `upper` replace the table's; `cost` fills in."""
+    """Read a path, a DataFrame or {header: cells}. The limits replace the table's; `cost` fills gaps."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     table = _open(path or source, _checked_roles(columns or {}), reading)
     table, found, left = _readings(table)
@@ -78,7 +79,10 @@ def read_history(
     for index, key in enumerate(zip(_instruments(table, times), parameters, strict=True)):
         groups[key].append(index)
     cells = np.array([times, found, left, *limits, costs])
-    records = [_record(table, *key, np.array(rows), cells, cost) for key, rows in groups.items()]
+    records = [
+        _record(table, *key, np.array(rows), cells, cost)
+        for key, rows in progress(groups.items(), "Sorting readings")
+    ]
     return History(records, dated, time_header, table.headers["value"], path)
 
 
@@ -147,7 +151,7 @@ def _numbers(table: Table, column: str, *, optional: bool = True) -> Array:
 
 
 def _readings(table: Table) -> tuple[Table, Array, Array]:
-    """Return the rows that hold a reading, as found and as left. An empty as-left cell means no adjustment."""
+    """Return the rows with a reading, as found and as left. An empty as-left cell means no adjustment."""
     found, left = _numbers(table, "value"), _numbers(table, "as_left")
     left = np.where(np.isnan(left), found, left)
     empty = np.isnan(left)
@@ -157,7 +161,7 @@ def _readings(table: Table) -> tuple[Table, Array, Array]:
         )
     if empty.any():
         rows = listing(table.row_numbers[index] for index in np.flatnonzero(empty))
-        warnings.warn(f"{table.source}: rows with no reading were left out: {rows}.", SymcoreWarning, 4)
+        _warn(table, f"rows with no reading were left out: {rows}.")
         table = table.select(np.flatnonzero(~empty).tolist())
     return table, found[~empty], left[~empty]
 
@@ -205,16 +209,19 @@ def _limits(table: Table, side: str, given: float | None) -> Array:
     if given is None:
         return written
     if np.any(~np.isnan(written) & (written != given)):
-        message = (
-            f"{table.source}: the {side} limit {given:g} replaces those in column {table.headers[side]!r}."
-        )
-        warnings.warn(message, SymcoreWarning, 4)
+        _warn(table, f"the {side} limit {given:g} replaces those in column {table.headers[side]!r}.")
     return np.full(len(table), given)
 
 
 def _instruments(table: Table, times: Array) -> list[str]:
     if "instrument" in table:
-        return table.texts("instrument")
+        names = table.texts("instrument")
+        spellings = defaultdict(list)
+        for name in dict.fromkeys(names):
+            spellings[name.casefold().replace(" ", "")].append(name)
+        if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+            _warn(table, f"{listing(alike, 4)} are read as different instruments. If not, spell them alike.")
+        return names
     for column in _DOUBTFUL_NAMES:
         if column in table:
             names = table.texts(column, optional=True)
@@ -226,11 +233,10 @@ def _instruments(table: Table, times: Array) -> list[str]:
         and np.count_nonzero(np.diff(times) < 0)
         and len(set(times)) <= len(times) / 2
     ):
-        warnings.warn(
-            f"{table.source}: the times repeat, yet all rows are read as one instrument. "
+        _warn(
+            table,
+            "the times repeat, yet all rows are read as one instrument. "
             "If there are several, name their column with --column instrument=HEADER.",
-            SymcoreWarning,
-            4,
         )
     return ["instrument"] * len(table)
 
@@ -272,3 +278,7 @@ def _check_one_parameter(table: Table, rows: np.ndarray, cells: Array) -> None:
             "another row has the same instrument and time but other limits. If they are different things, "
             "name the column that tells them apart: --column parameter=HEADER or --column instrument=HEADER.",
         )
+
+
+def _warn(table: Table, message: str) -> None:
+    warnings.warn(f"{table.source}: {message}", SymcoreWarning, stacklevel=5)

@@ -3,11 +3,13 @@
 MEGABYTE = 1_000_000
 
 TABLE_BYTES = 50 * MEGABYTE
-TOML_BYTES = 10 * MEGABYTE
+TOML_BYTES = 2 * MEGABYTE
+TOML_DEPTH = 50
 ROWS = 1_048_576  # as many as a spreadsheet holds
 CELLS = 20_000_000
 LINE_CHARACTERS = 100_000
 ROWS_ABOVE_HEADER = 100
+STATES = 100_000
 
 # A workbook is a zip archive, so its size on disk says little about the cost of reading it.
 UNPACKED_SHEET_BYTES = 100 * MEGABYTE

@@ -76,7 +76,7 @@ class CanonicalDecomposition:
         if count < 5 * size:
             warnings.warn(
                 f"The sample covariance of {count} instruments at {size} times fits their accidents, so the "
-                "forecast is worse than its variance says. Use smooth=True, or five instruments to each time.",
+                "forecast is worse than its variance says. Use smooth=True, or 5 instruments to each time.",
                 SymcoreWarning,
                 stacklevel=2,
             )
@@ -143,7 +143,7 @@ class CanonicalDecomposition:
         """Return the forecast and its variance at every verification, given the first few `readings`."""
         if self.parameters:
             raise SymcoreError(
-                f"A curve needs numbers, but {listing(self.parameters)} have none. Use forecast() for a formula."
+                f"A curve needs numbers for {listing(self.parameters)}. Use forecast() for a formula."
             )
         values = _floats(_listed(readings, "readings"), "readings")
         known = len(values)

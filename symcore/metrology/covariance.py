@@ -43,7 +43,7 @@ def innovations(functions: Array, deviations: Array) -> Array:
 
 
 def mean_change(readings: Array) -> Array:
-    """Return the fleet's mean change since its first reading; each step is averaged over those who made it."""
+    """Return the fleet's mean change since the first reading, each step averaged over those who made it."""
     return np.append(0.0, np.cumsum(np.nanmean(np.diff(readings), axis=0)))
 
 

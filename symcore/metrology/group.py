@@ -24,7 +24,7 @@ def group_policies(
 
     An instrument's own interval T solves P(T) = `reliability`, and a verification renews it. A list of laws
     stands for independent parameters: the earliest T counts, and their reliabilities multiply. `cost` is
-    that of one verification, for all or by name; `visit_cost` is paid once for all that are verified together.
+    that of one verification, for all or by name; `visit_cost` is paid once for all verified together.
     The first three policies are those of Franchuk and Samoilov (2019); the fourth is ours.
     """
     if not isinstance(instruments, Mapping) or not instruments:

@@ -24,10 +24,9 @@ DRIFTING = "drifting"
 STEADY = "no significant drift"
 
 _BATCH = 1000
-# How many lengths of the record ahead a date is looked for. Without drift, only ignorance widens the band.
-_HORIZON = 1000
-_STEADY_HORIZON = 10
+_HORIZON = 1000  # how many lengths of the record ahead a date is looked for
 _LAST_DAY = 3_652_058  # the end of the year 9999
+_WIDENING = "The date is set by the widening of the band."
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,6 @@ class Outlook:
     status: str = TOO_FEW
     interval: float | None = None
     mean_crossing: float | None = None
-    far: bool = False
     forecast: Forecast | None = None
     row: int = 0
     notes: list[str] = field(default_factory=list)
@@ -59,6 +57,15 @@ class Outlook:
     @property
     def due(self) -> float | None:
         return None if self.interval is None else float(self.record.times[-1]) + self.interval
+
+    @property
+    def reach(self) -> float:
+        """How far ahead the data reach."""
+        return float(self.forecast.span[self.row]) if self.forecast else 0.0
+
+    @property
+    def far(self) -> bool:
+        return self.interval is not None and self.interval > self.reach
 
     @property
     def urgency(self) -> tuple[bool, float, bool]:
@@ -75,7 +82,15 @@ def assess(records: Sequence[Record], settings: Settings) -> list[Outlook]:
         outlooks[outlook.record] = outlook
     for outlook in outlooks.values():
         _review(outlook, settings)
-    return list(outlooks.values())
+    assessed = list(outlooks.values())
+    if math.isinf(settings.max_interval):
+        _withhold_idle_dates(assessed)
+    for outlook in assessed:
+        if outlook.interval and outlook.far:
+            outlook.notes.append(
+                f"Far beyond the data: {outlook.interval / outlook.reach:.3g} times their reach."
+            )
+    return assessed
 
 
 def _forecasts(records: Sequence[Record], settings: Settings) -> Iterator[tuple[list[Record], Forecast]]:
@@ -106,7 +121,7 @@ def _judge(records: list[Record], forecast: Forecast, settings: Settings) -> Ite
     forecast = forecast.with_uncertainty(settings.uncertainty)
     lower, upper = np.array([(record.lower, record.upper) for record in records]).T
     drifting = _is_significant(forecast)
-    horizon = forecast.span * np.where(drifting, _HORIZON, _STEADY_HORIZON)
+    horizon = forecast.span * _HORIZON
     if settings.dated:
         horizon = np.minimum(horizon, _LAST_DAY - np.array([record.times[-1] for record in records]))
 
@@ -135,7 +150,7 @@ def _judge(records: list[Record], forecast: Forecast, settings: Settings) -> Ite
             outlook.status = TOO_FEW
             outlook.notes.append("So few readings leave the band wider than the limits allow; no date.")
         else:
-            _set_interval(outlook, by_band[row], by_uncertainty[row], forecast.span[row], settings)
+            _set_interval(outlook, by_band[row], by_uncertainty[row], horizon[row], settings)
         yield outlook
 
 
@@ -146,16 +161,13 @@ def _is_significant(forecast: Forecast) -> np.ndarray:
 
 
 def _set_interval(
-    outlook: Outlook, by_band: float, by_uncertainty: float, span: float, settings: Settings
+    outlook: Outlook, by_band: float, by_uncertainty: float, horizon: float, settings: Settings
 ) -> None:
     interval = min(by_band, by_uncertainty, settings.max_interval)
-    if math.isinf(interval):
-        outlook.notes.append(
-            "The band meets no limit within the data's reach; give --max-interval for a date."
-        )
+    if interval > horizon:
+        outlook.notes.append("The band meets no limit in any foreseeable time; --max-interval sets a date.")
         return
     outlook.interval = _rounded_down(interval, settings)
-    outlook.far = bool(interval > span)
     if interval == settings.max_interval:
         outlook.notes.append("Held to the longest interval allowed.")
     elif interval < by_band:
@@ -163,11 +175,28 @@ def _set_interval(
     elif outlook.interval == 0:
         outlook.notes.append("The band already reaches a limit; adjust the instrument or review its limits.")
     elif outlook.status == STEADY:
-        outlook.notes.append("The date is set by the widening of the band.")
+        outlook.notes.append(_WIDENING)
     if outlook.interval == 0:
         outlook.status = DUE_NOW
-    if outlook.far:
-        outlook.notes.append(f"Far beyond the data: {interval / span:.3g} times as far as they reach.")
+
+
+def _withhold_idle_dates(outlooks: Sequence[Outlook]) -> None:
+    """Without drift, a date far beyond the data measures only ignorance.
+
+    It stays where the instrument would otherwise get a still later date from another parameter.
+    """
+    idle = {outlook for outlook in outlooks if outlook.far and _WIDENING in outlook.notes}
+    firm: dict[str, float] = {}
+    for outlook in outlooks:
+        if outlook.due is not None and outlook not in idle:
+            name = outlook.record.instrument
+            firm[name] = min(outlook.due, firm.get(name, math.inf))
+    for outlook in idle:
+        if outlook.due is not None and outlook.due > firm.get(outlook.record.instrument, -math.inf):
+            outlook.interval = None
+            outlook.notes[outlook.notes.index(_WIDENING)] = (
+                "The band stays within the limits as far ahead as the data reach; --max-interval sets a date."
+            )
 
 
 def _rounded_down(time: float, settings: Settings) -> float:
@@ -178,7 +207,7 @@ def _review(outlook: Outlook, settings: Settings) -> None:
     """Add what the readings say by themselves, whatever the forecast."""
     record = outlook.record
     if not record.tolerates(record.left[-1]):
-        outlook.status, outlook.interval, outlook.far = OUT_OF_TOLERANCE, _rounded_down(0, settings), False
+        outlook.status, outlook.interval = OUT_OF_TOLERANCE, _rounded_down(0, settings)
         outlook.mean_crossing = None
         outlook.notes = ["Its last reading is outside the limits; adjust it or take it out of use."]
     elif outlook.forecast is None:

@@ -31,6 +31,7 @@ class GroupPlan:
     policies: dict[str, Policy]
     chosen: Policy
     next_times: dict[str, float]
+    visit_cost: float
 
 
 def by_instrument(outlooks: Sequence[Outlook], *, dated: bool) -> list[InstrumentOutlook]:
@@ -67,11 +68,11 @@ def plan_group(
         # Last calibrations fell on different days, so each moves to the latest common visit that is in time.
         first = times.min()
         times = np.minimum(times, first + chosen.base * np.floor((times - first) / chosen.base + 1e-9))
-    return GroupPlan(policies, chosen, dict(zip(names, times.tolist(), strict=True)))
+    return GroupPlan(policies, chosen, dict(zip(names, times.tolist(), strict=True)), visit_cost)
 
 
 def _reliability(members: Sequence[InstrumentOutlook], dated: bool) -> Callable[[Array], Array]:
-    """Return the function from intervals to the chance that all parameters, if independent, are in tolerance."""
+    """Return a function of the intervals: the chance that all parameters, if independent, are in limits."""
     batches = defaultdict(list)
     for index, member in enumerate(members):
         for outlook in member.parameters:

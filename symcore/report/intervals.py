@@ -88,7 +88,7 @@ class IntervalPlan:
     """
 
     def __init__(self, history: History, settings: Settings, visit_cost: float) -> None:
-        self._history, self._settings, self._visit_cost = history, settings, visit_cost
+        self._history, self._settings = history, settings
         self._outlooks = assess(history.records, settings)
         self._instruments = by_instrument(self._outlooks, dated=history.dated)
         self._group = plan_group(self._instruments, visit_cost, dated=history.dated)

@@ -69,9 +69,7 @@ def intervals_report(
     report.section("Readings and forecasts")
     shown = sorted(outlooks, key=lambda outlook: outlook.urgency)[:_MOST_PLOTS]
     if len(shown) < len(outlooks):
-        report.text(
-            f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any other."
-        )
+        report.text(f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any.")
     for start in range(0, len(shown), _PLOTS_TO_A_FIGURE):
         batch = shown[start : start + _PLOTS_TO_A_FIGURE]
         figure = new_figure(len(batch))

@@ -62,7 +62,7 @@ def _draw_forecast(ax: Axes, outlook: Outlook, settings: Settings, start: float)
     if outlook.forecast is None:
         return
     record, forecast = outlook.record, outlook.forecast.rows(slice(outlook.row, outlook.row + 1))
-    reach = max(1.25 * (outlook.interval or 0), 0.25 * (record.span or forecast.span[0]))
+    reach = max(1.25 * outlook.interval, outlook.reach / 4) if outlook.interval else outlook.reach / 2
     ahead = np.linspace(0, reach, 200)
     mean, scale = (values[0] for values in forecast.at(ahead[None]))
     width = forecast.coverage_factor(settings.reliability, record.lower, record.upper) * scale

@@ -119,6 +119,7 @@ def verdict(group: GroupPlan) -> str:
     return (
         f"The cheapest policy that verifies none of these {len(chosen.intervals)} instruments late is "
         f"“{chosen.name}”: {chosen.description}."
+        + ("" if group.visit_cost else " Visits are taken to be free; --visit-cost gives their price.")
     )
 
 

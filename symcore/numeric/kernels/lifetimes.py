@@ -1,0 +1,226 @@
+"""Laws of durations in forms that stay accurate in double precision, far into both tails."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symcore.numeric.kernels.segments import (
+    Curve,
+    CurveTable,
+    Segments,
+    bisect_floats,
+    resolving_mesh,
+    running_integral,
+    segment_points,
+    split_until_smooth,
+)
+
+_NO_BREAKS = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetime:
+    """A law on t ≥ 0 by its resource −ln P(t), its hazard, and the ages at which they are not smooth."""
+
+    resource: Curve
+    hazard: Curve
+    breaks: np.ndarray
+    fixed: float | None = None
+
+    def survival(self, t: np.ndarray) -> np.ndarray:
+        return np.exp(-self.resource(t))
+
+    def failure(self, t: np.ndarray) -> np.ndarray:
+        return -np.expm1(-self.resource(t))
+
+    def density(self, t: np.ndarray) -> np.ndarray:
+        alive = self.survival(t)
+        return np.where(alive > 0, self.hazard(t) * alive, 0.0)
+
+    def age(self, resource: np.ndarray) -> np.ndarray:
+        """The least age at which this much resource is spent; infinite if it never is."""
+        low, high = 1.0, 1.0
+        positive = resource[resource > self.resource(np.zeros(1))]
+        if not positive.size:
+            return np.zeros(resource.shape)
+        while low > 1e-290 and self.resource(np.array([low]))[0] >= positive.min():
+            low /= 256
+        while high < 1e290 and not self.resource(np.array([high]))[0] >= positive.max():
+            high *= 16
+        ages = bisect_floats(
+            lambda x: self.resource(x) >= resource, np.full(resource.shape, low), np.array(high)
+        )
+        return np.where(resource < positive.min(), 0.0, np.where(ages >= 1e290, np.inf, ages))
+
+
+def read_lifetimes(recipe: str, operands: tuple[Any, ...]) -> tuple[list[Lifetime], list[Any]]:
+    """Build the laws that the words of `recipe` name in prefix order; also return the operands left over."""
+    words, supply = iter(recipe.split()), iter(operands)
+    return [_read_lifetime(word, words, supply) for word in words], list(supply)
+
+
+def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> Lifetime:
+    if word == "sum":
+        return _sum_lifetime(*(_read_lifetime(next(words), words, operands) for _ in range(2)))
+    if word == "shifted":
+        return _shifted_lifetime(next(operands), _read_lifetime(next(words), words, operands))
+    if word == "fixed":
+        value = next(operands)
+        return Lifetime(lambda t: np.where(t < value, 0.0, np.inf), np.zeros_like, np.array([value]), value)
+    named = {"gamma": _gamma_lifetime, "normal": _normal_lifetime, "lognormal": _lognormal_lifetime}
+    if word in named:
+        return named[word](next(operands), next(operands))
+    costly = word == "table"
+    word = next(words) if costly else word
+    curves = [_full_curve(next(operands)) for _ in range({"integrated": 1, "hazard": 2, "survival": 3}[word])]
+    breaks = np.array([next(operands) for _ in range(int(next(words)))], float)
+    breaks = breaks[np.isfinite(breaks) & (breaks > 0)]
+    if costly:
+        curves = [CurveTable(curve, breaks) for curve in curves]
+    if word == "integrated":
+        return Lifetime(
+            CurveTable(lambda t: running_integral(curves[0], t, breaks), breaks), curves[0], breaks
+        )
+    if word == "hazard":
+        return Lifetime(curves[0], curves[1], breaks)
+    return _lifetime_from_tails(curves[0], curves[1], curves[2], breaks)
+
+
+def _full_curve(function: Curve) -> Curve:
+    """Give a constant the shape of its argument."""
+    return lambda t: np.broadcast_to(function(t), np.shape(t))
+
+
+def _resource_from_tails(failure: Curve, survival: Curve) -> Curve:
+    def resource(t: np.ndarray) -> np.ndarray:
+        alive = survival(t)
+        # An overflow such as inf·0 in a formula happens only where nothing is left alive.
+        spent = -np.log(np.fmax(alive, 0.0))
+        young = ~(alive <= 0.5) & ((alive > 0.5) | (t == 0))
+        if young.any():
+            spent[young] = -np.log1p(-np.fmax(failure(t[young]), 0.0))
+        return spent
+
+    return resource
+
+
+def _lifetime_from_tails(failure: Curve, survival: Curve, density: Curve, breaks: np.ndarray) -> Lifetime:
+    def hazard(t: np.ndarray) -> np.ndarray:
+        alive = survival(t)
+        return np.where(alive > 0, density(t) / alive, np.inf)
+
+    return Lifetime(_resource_from_tails(failure, survival), hazard, breaks)
+
+
+def _gamma_lifetime(shape: float, rate: float) -> Lifetime:
+    direct = _resource_from_tails(lambda x: special.gammainc(shape, x), lambda x: special.gammaincc(shape, x))
+
+    def log_density(x: np.ndarray) -> np.ndarray:
+        return special.xlogy(shape - 1, x) - x - special.gammaln(shape)
+
+    def far_hazard(x: np.ndarray) -> np.ndarray:
+        """Legendre's continued fraction, for ages at which the survival underflows."""
+        tail = np.zeros(x.shape)
+        for n in range(30, 0, -1):
+            tail = n * (n - shape) / (x + 2 * n + 1 - shape - tail)
+        return (x + 1 - shape - tail) / x
+
+    def resource(t: np.ndarray) -> np.ndarray:
+        spent = direct(rate * t)
+        far = spent > 500
+        if far.any():
+            spent[far] = np.log(far_hazard(rate * t[far])) - log_density(rate * t[far])
+        return spent
+
+    def hazard(t: np.ndarray) -> np.ndarray:
+        spent = direct(rate * t)
+        rates, far = np.exp(log_density(rate * t) + spent), spent > 500
+        if far.any():
+            rates[far] = far_hazard(rate * t[far])
+        return rate * rates
+
+    return Lifetime(resource, hazard, _NO_BREAKS)
+
+
+def _normal_lifetime(mean: float, sd: float) -> Lifetime:
+    return Lifetime(
+        lambda t: -special.log_ndtr((mean - t) / sd),
+        lambda t: np.sqrt(2 / np.pi) / sd / special.erfcx((t - mean) / sd / np.sqrt(2)),
+        _NO_BREAKS,
+    )
+
+
+def _lognormal_lifetime(mu: float, sigma: float) -> Lifetime:
+    logarithm = _normal_lifetime(mu, sigma)
+    return Lifetime(
+        lambda t: logarithm.resource(np.log(t)),
+        lambda t: np.where(t > 0, logarithm.hazard(np.log(t)) / t, 0.0),
+        _NO_BREAKS,
+    )
+
+
+def _shifted_lifetime(shift: float, law: Lifetime) -> Lifetime:
+    def delayed(curve: Curve) -> Curve:
+        return lambda t: np.where(t < shift, 0.0, curve(np.maximum(t - shift, 0.0)))
+
+    hazard, breaks = delayed(law.hazard), np.append(0, law.breaks) + shift
+    if not (shift > 0 and np.isinf(law.hazard(np.zeros(1))[0])):
+        return Lifetime(delayed(law.resource), hazard, breaks)
+    # Floats cannot resolve an infinite hazard away from 0, so its first sliver is levelled to its mean.
+    end = shift * (1 + 1e-10)
+    level = law.resource(np.array([end - shift]))[0] / (end - shift)
+    return Lifetime(
+        delayed(law.resource),
+        lambda t: np.where((t > shift) & (t < end), level, hazard(t)),
+        np.append(breaks, end),
+    )
+
+
+def _sum_lifetime(first: Lifetime, second: Lifetime) -> Lifetime:
+    """Convolve, split at t/2 so that each density is met near 0 only as the measure of integration."""
+    breaks = np.unique(np.add.outer(np.append(0, first.breaks), np.append(0, second.breaks)))[1:]
+
+    def convolved(measure: str, sign: int) -> Curve:
+        def curve(t: np.ndarray) -> np.ndarray:
+            flat = t.ravel()
+            if not flat.any():
+                dead = first.failure(t) * second.failure(t)
+                near = curve(np.array([1e-150])) if measure == "density" else None
+                return {"failure": dead, "survival": 1 - dead, "density": near}[measure]
+            total = _half_convolution(first, measure, second, flat) + _half_convolution(
+                second, measure, first, flat
+            )
+            if sign:
+                total += sign * getattr(first, measure)(flat / 2) * getattr(second, measure)(flat / 2)
+            return total.reshape(t.shape)
+
+        return CurveTable(curve, breaks)
+
+    return _lifetime_from_tails(
+        convolved("failure", -1), convolved("survival", 1), convolved("density", 0), breaks
+    )
+
+
+def _half_convolution(first: Lifetime, measure: str, second: Lifetime, t: np.ndarray) -> np.ndarray:
+    """Integrate the first law's measure at t − u over the second law from u = 0 to t/2."""
+    function, top = getattr(first, measure), t.max()
+    own, other = (
+        np.append(resolving_mesh(law.failure, top, law.breaks), law.breaks) for law in (second, first)
+    )
+    near = t * 4.0**-25
+    ladder = t[:, None] * np.append(4.0 ** -np.arange(1, 26), 0.5)
+    cuts = np.hstack([ladder, np.broadcast_to(own, (t.size, own.size)), t[:, None] - other])
+    cuts = np.sort(np.clip(cuts, near[:, None], t[:, None] / 2), axis=1)
+    row, column = np.nonzero(np.diff(cuts, axis=1) > 0)
+    low, width = cuts[row, column], cuts[row, column + 1] - cuts[row, column]
+
+    def sample(owner: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(function(t[owner, None] - u) * second.density(u), posinf=0.0)
+
+    start = Segments(row, low, width, sample(row, segment_points(low, width)))
+    size = np.bincount(row, start.areas(), t.size)
+    pieces = split_until_smooth(sample, start, lambda s: 1e-13 * size[s.owner] / s.width + 1e-290)
+    return np.bincount(pieces.owner, pieces.areas(), t.size) + second.failure(near) * function(t)

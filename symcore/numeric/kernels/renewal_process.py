@@ -1,0 +1,244 @@
+"""Availability and failures over time of a unit with repair, attestation and aged spares."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
+from symcore.numeric.kernels.segments import CurveTable, bisect_floats
+from symcore.numeric.kernels.volterra import FlowSolution
+from symcore.numeric.kernels.volterra_links import Link, LinkKernel
+
+_SHORT_X, _SHORT_W = legendre.leggauss(5)
+# Below this share of its usual level, a value is held to the tolerance times that share.
+_NEGLIGIBLE_SHARE = 1e-3
+
+
+def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, tolerance: float) -> np.ndarray:
+    """Return "availability", "frequency" or "failures" at the times in the last operand.
+
+    `recipe` and the other operands describe the laws, and `roles` names them in the same order:
+    life, and any of repair, period, attestation and spare. The role "equal" has no law and makes
+    each spare as old as the system. The equations are solved twice, with different polynomials and
+    tolerances; the difference estimates the error.
+    """
+    with np.errstate(all="ignore"):
+        laws, (times,) = read_lifetimes(recipe, operands)
+        times = np.asarray(times, float)
+        if not np.all(np.isfinite(times) & (times >= 0)):
+            raise ValueError(
+                "The time must be finite and not negative. Leave it out to get the long-run value."
+            )
+        named = dict(zip([role for role in roles.split() if role != "equal"], laws, strict=True))
+        process = _RenewalProcess(named, "equal" in roles.split(), max(float(times.max()), 1e-200))
+        previous = None
+        for degree, share in ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5)):
+            local = max(min(tolerance, 1e-5) * share, 3e-14)
+            values, level, relaxed = process.measure(measure, times.ravel(), degree, local)
+            if previous is not None:
+                scale = np.maximum(np.abs(values), _NEGLIGIBLE_SHARE * level) + 1e-290
+                error = np.where(values == previous, 0.0, np.abs(values - previous) / scale).max()
+                if error <= tolerance or relaxed or local == 3e-14:
+                    break
+            previous = values
+    if not error < 0.1:
+        raise ArithmeticError("The renewal equation could not be solved here. Try an earlier time.")
+    error = max(error, 1e-15)
+    if error > tolerance:
+        warnings.warn(
+            f"The renewal equation was solved to about {error:.0e} only, not to the tolerance {tolerance:g}. "
+            "Give a larger tolerance= or an earlier time.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return np.clip(values, 0.0, 1.0 if measure == "availability" else None).reshape(times.shape)
+
+
+class _StartedUnit:
+    """A unit put to work at the time `start`: new, or as old as `age(start)`."""
+
+    def __init__(self, life: Lifetime, age: Any = None) -> None:
+        self._life, self._age, self.is_aged = life, age, age is not None
+
+    def spent(self, lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The resource spent in the first `lag` of work."""
+        if not self.is_aged:
+            return self._life.resource(lag)
+        age = self._age(start)
+        before = np.where(age > 0, self._life.resource(age), 0.0)
+        spent = self._life.resource(age + lag) - before
+        # For an old unit that difference cancels, and the hazard is integrated instead.
+        old = (before > 200) & (lag < 0.01 * age) & np.isfinite(spent)
+        if old.any():
+            ages, lags = (np.broadcast_to(part, old.shape)[old, None] for part in (age, lag))
+            spent[old] = lags * self._life.hazard(ages + lags * (_SHORT_X + 1) / 2) @ _SHORT_W / 2
+        return spent
+
+    def failure(self, lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return -np.expm1(-self.spent(lag, start))
+
+    def survival(self, lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+        return np.exp(-self.spent(lag, start))
+
+    def density(self, lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+        alive = self.survival(lag, start)
+        return np.where(
+            alive == 0, 0.0, alive * self._life.hazard(lag + self._age(start) if self.is_aged else lag)
+        )
+
+
+class _RenewalProcess:
+    """The flows of starts, failures and attestations, and the links between them."""
+
+    def __init__(self, laws: dict[str, Lifetime], equally_aged: bool, horizon: float) -> None:
+        self._life, self._period, self._horizon = laws["life"], laws.get("period"), horizon
+        self._breaks = np.concatenate([self._life.breaks, self._period.breaks if self._period else []])
+        self._stops, self._links, self._flows = np.empty(0), list[Link](), 1
+        new = spare = _StartedUnit(self._life)
+        if equally_aged or "spare" in laws:
+            spare = _StartedUnit(self._life, self._spare_ages(laws.get("spare")))
+        self._workers = [(0, new)]
+        self._failures = self._stoppage(laws.get("repair"), spare)
+        self._attestations = self._stoppage(laws.get("attestation"), new) if self._period else -1
+        # With a random period, a failure can come first only while the attestation is still due.
+        self._forestalled = self._new_flow() if self._period and self._period.fixed is None else -1
+        self._reach = horizon
+        if self._period:
+            self._reach = min(horizon, float(self._period.age(np.array([40.0]))[0]))
+        for flow, unit in self._workers:
+            self._link_worker(flow, unit)
+        if self._forestalled >= 0:
+            for target, sign in ((self._failures, 1.0), (self._attestations, -1.0)):
+                at_once = lambda lag, _, sign=sign: np.full(lag.shape, sign)  # noqa: E731
+                self._links.append(Link(self._forestalled, target, at_once, np.empty(0), horizon))
+        self._observers: list[Link] = []
+
+    def _new_flow(self) -> int:
+        self._flows += 1
+        return self._flows - 1
+
+    def _stoppage(self, delay: Lifetime | None, successor: _StartedUnit) -> int:
+        """Add a flow of stoppages, each followed after the delay by the start of the successor."""
+        flow = self._new_flow()
+        if delay is None or delay.fixed == 0:
+            self._workers.append((flow, successor))
+            return flow
+        starts = self._new_flow() if successor.is_aged else 0
+        if successor.is_aged:
+            self._workers.append((starts, successor))
+        self._links.append(Link(flow, starts, lambda lag, _: delay.failure(lag), delay.breaks, self._horizon))
+        return flow
+
+    def _spare_ages(self, storage: Lifetime | None) -> Any:
+        """Return Sedyakin's equivalent age as a function of the time of fitting."""
+        life, end = self._life, np.array([self._horizon])
+        oldest = end if storage is None else life.age(storage.resource(end))
+        if not np.isfinite(
+            life.resource(oldest * (1 + 1e-12))[0] + oldest[0] + (storage or life).resource(end)[0]
+        ):
+            raise ValueError(
+                f"A spare fitted at t = {self._horizon:.6g} would have outlived the range of its law, "
+                "or the part of it that can be computed. Ask for an earlier time."
+            )
+        if storage is None:
+            self._stops = life.breaks
+            return lambda start: start
+        self._stops = np.append(storage.breaks, storage.age(life.resource(life.breaks[life.breaks < oldest])))
+        ages = CurveTable(lambda start: life.age(storage.resource(start)), self._stops)
+
+        # Between the moments at which a spare ages as fast as a working unit, no feature of the kernel can hide.
+        def gaining(start: np.ndarray) -> np.ndarray:
+            return storage.hazard(start) > life.hazard(ages(start)) * (1 + 1e-9)
+
+        grid = self._horizon * np.geomspace(1e-6, 1, 600)
+        sides = gaining(grid)
+        turns = np.flatnonzero(sides[1:] != sides[:-1])[:8]
+        found = bisect_floats(lambda start: gaining(start) != sides[turns], grid[turns], grid[turns + 1])
+        self._stops = np.append(self._stops, found)
+        return ages
+
+    def _link(self, flow: int, unit: _StartedUnit, target: int, kernel: LinkKernel, **options: Any) -> Link:
+        breaks = options.pop("breaks", self._breaks)
+        reach = self._reach if unit.is_aged else None
+        return Link(flow, target, kernel, breaks, self._horizon, reach=reach, **options)
+
+    def _link_worker(self, flow: int, unit: _StartedUnit) -> None:
+        period = self._period
+        if period is None:
+            self._links.append(self._link(flow, unit, self._failures, unit.failure))
+            return
+        if (length := period.fixed) is not None:
+
+            def failed(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+                return unit.failure(np.minimum(lag, length), start)
+
+            def attested(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+                return (lag >= length) * unit.survival(np.full(start.shape, length), start)
+
+            self._links.append(
+                self._link(flow, unit, self._failures, failed, breaks=self._breaks[self._breaks <= length])
+            )
+            self._links.append(self._link(flow, unit, self._attestations, attested, breaks=period.breaks))
+            return
+
+        # By parts, ∫(1 − U) dQ = Q·(1 − U) + ∫Q dU and ∫P dU = U − ∫Q dU: the last term is a flow of its own.
+        def tie(start: np.ndarray) -> np.ndarray:
+            return unit.failure(0 * start, start) * period.failure(np.zeros(1))
+
+        def failed_while_due(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return unit.failure(lag, start) * period.survival(lag) + tie(start)
+
+        def due(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return period.failure(lag) - tie(start)
+
+        def forestalled(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return unit.failure(lag, start) * np.nan_to_num(period.density(lag), posinf=0.0)
+
+        def ended(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return 1 - period.survival(lag) * (1 + unit.survival(lag, start)) / 2
+
+        self._links += [
+            self._link(flow, unit, self._failures, failed_while_due, guide=ended),
+            self._link(flow, unit, self._attestations, due, breaks=period.breaks),
+            self._link(flow, unit, self._forestalled, forestalled, guide=ended, is_rate=True),
+        ]
+
+    def _observer(self, flow: int, unit: _StartedUnit, measure: str) -> Link:
+        def undisturbed(lag: np.ndarray) -> np.ndarray | float:
+            return self._period.survival(lag) if self._period else 1.0
+
+        def working(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return unit.survival(lag, start) * undisturbed(lag)
+
+        def failing(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return unit.density(lag, start) * undisturbed(lag)
+
+        if measure == "availability":
+            return self._link(flow, unit, -1, working)
+        return self._link(flow, unit, -1, failing, guide=working, is_rate=True)
+
+    def measure(
+        self, name: str, times: np.ndarray, degree: int, tolerance: float
+    ) -> tuple[np.ndarray, float, bool]:
+        """Solve once; return the values, their usual level, and whether the tolerance had to give way."""
+        faint = None
+        if self._period and self._forestalled >= 0 and name == "failures" and times.any():
+            early = times[times > 0].min() * 0.5 ** np.arange(60)
+            faint = (
+                self._forestalled,
+                max((self._life.failure(early) * self._period.survival(early)).max(), 1e-30),
+            )
+        flows = FlowSolution(self._links, self._flows, self._horizon, degree, tolerance, self._stops, faint)
+        if name == "failures":
+            return flows.events(self._failures, times), 0.0, flows.relaxed
+        self._observers = self._observers or [
+            self._observer(flow, unit, name) for flow, unit in self._workers
+        ]
+        values = np.sum([flows.observe(link, times) for link in self._observers], axis=0)
+        if name == "availability":
+            return values, 1.0, flows.relaxed
+        for flow, unit in self._workers:
+            values += unit.failure(0 * times, times) * flows.density(flow, times)  # dead on arrival
+        return values, flows.mean_rate(self._failures), flows.relaxed

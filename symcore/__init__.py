@@ -8,6 +8,8 @@ from symcore.errors import SymcoreWarning as SymcoreWarning
 
 if TYPE_CHECKING:
     from symcore.algebra.parsing import parse as parse
+    from symcore.files.model_file import load as load
+    from symcore.files.model_file import load_values as load_values
     from symcore.formula import Condition as Condition
     from symcore.formula import Formula as Formula
     from symcore.formula import Step as Step
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from symcore.laws import Normal as Normal
     from symcore.laws import Uniform as Uniform
     from symcore.laws import Weibull as Weibull
+    from symcore.markov.components import Component as Component
+    from symcore.markov.components import System as System
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
     from symcore.metrology.group import group_policies as group_policies
     from symcore.report.document import Report as Report
@@ -32,6 +36,10 @@ _HOMES = {
     "Condition": "formula",
     "Formula": "formula",
     "Step": "formula",
+    "load": "files.model_file",
+    "load_values": "files.model_file",
+    "Component": "markov.components",
+    "System": "markov.components",
     "Report": "report.document",
     "CanonicalDecomposition": "metrology.canonical",
     "group_policies": "metrology.group",

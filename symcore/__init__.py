@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from symcore.markov.components import System as System
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
     from symcore.metrology.group import group_policies as group_policies
+    from symcore.renewal.models import Attestation as Attestation
+    from symcore.renewal.models import Renewal as Renewal
+    from symcore.renewal.sedyakin import equivalent_age as equivalent_age
     from symcore.report.document import Report as Report
     from symcore.report.intervals import intervals as intervals
 
@@ -52,6 +55,9 @@ _HOMES = {
     "Normal": "laws",
     "Uniform": "laws",
     "Weibull": "laws",
+    "Attestation": "renewal.models",
+    "Renewal": "renewal.models",
+    "equivalent_age": "renewal.sedyakin",
 }
 
 __all__ = ["SymcoreError", "SymcoreWarning", *_HOMES]

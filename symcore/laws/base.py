@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
 from symcore.algebra.calculus import differentiate
-from symcore.algebra.implicit import kind_of, root
+from symcore.algebra.implicit import kind_of, root, solved
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
@@ -153,7 +154,7 @@ class Law:
 
     def _mean_duration(self) -> sp.Expr:
         """The mean of max(X, 0)."""
-        return self._mean() if self.support[0].is_nonnegative else self._limited_mean(sp.oo)
+        return self._limited_mean(sp.oo) if self.support[0] == -sp.oo else self._mean()
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         u = sp.Dummy("u")
@@ -181,6 +182,16 @@ class Law:
     def _final_hazard(self) -> sp.Expr | None:
         """The limit of the hazard at great ages, if it is known."""
         return sp.oo if self.support[1] != sp.oo else None
+
+    def _is_mortal(self) -> bool:
+        """Whether every unit is known to fail in the end."""
+        hazard = self._final_hazard()
+        mean = self._mean()
+        return bool(hazard is not None and hazard.is_extended_positive) or not mean.has(sp.oo)
+
+    def _holds_until(self, t: sp.Expr) -> list[Condition]:
+        """The conditions under which the law is defined at all ages up to t, beyond `conditions`."""
+        return []
 
     def _atom(self) -> sp.Expr | None:
         """The value, if the quantity is not random at all."""
@@ -231,6 +242,7 @@ class Law:
         time = parse(t)
         if self.support[0] == 0:
             conditions = [not_negative(time, "time"), *conditions]
+        conditions = [*conditions, *self._holds_until(time)]
         return self._formula(measure(time), sp.Function(letter)(time), title, conditions)
 
     def _formula(
@@ -246,14 +258,24 @@ class Law:
         )
 
 
+def over_laws(
+    kernel: Callable[..., Any], name: str, laws: Iterable[Law], *last: sp.Expr, **options: Any
+) -> sp.Expr:
+    """Call a kernel that reads laws by `read_lifetimes`, with further operands after theirs."""
+    recipes = [law._recipe() for law in laws]
+    words = " ".join(word for own, _ in recipes for word in own)
+    operands = [operand for _, own in recipes for operand in own]
+    return solved(kernel, name, *operands, *last, recipe=words, **options)
+
+
 def positive(value: sp.Expr, what: str) -> Condition:
     """The condition that a parameter is above zero."""
-    return Condition(sp.Gt(value, 0, evaluate=False), f"the {what} must be positive")
+    return Condition(sp.Gt(value, 0, evaluate=bool(value.is_number)), f"the {what} must be positive")
 
 
 def not_negative(value: sp.Expr, what: str) -> Condition:
     """The condition that a parameter is zero or above."""
-    return Condition(sp.Ge(value, 0, evaluate=False), f"the {what} must not be negative")
+    return Condition(sp.Ge(value, 0, evaluate=bool(value.is_number)), f"the {what} must not be negative")
 
 
 def finite(value: Value, what: str) -> sp.Expr:

@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
-from symcore.laws.base import Law, Recipe, finite, not_negative
+from symcore.formula import Condition
+from symcore.laws.base import Law, Recipe, finite, not_negative, positive
 from symcore.laws.standard import Deterministic
 
 
@@ -23,8 +25,21 @@ def as_law(value: Law | Value | list | tuple) -> Law:
         return sum(phases, Deterministic(0))
     if isinstance(value, type) and issubclass(value, Law):
         raise SymcoreError(f"{value.__name__} needs its parameters: write {value.__name__}(...).")
+    if isinstance(value, AppliedUndef | UndefinedFunction):
+        return Law.abstract(value.name)
     mean = parse(value)
     return Deterministic(0) if mean == 0 else MeanOnly(mean)
+
+
+def duration_conditions(law: Law, what: str, lasts: bool) -> list[Condition]:
+    """What a law must satisfy to be that of a duration; one that `lasts` cannot always be 0."""
+    low, conditions = law.support[0], list(law.conditions)
+    if low == -sp.oo:
+        remark = Condition(None, f"a negative {what}, which its law allows, counts as 0")
+        return [*conditions, positive(law._mean(), f"mean {what}"), remark]
+    if lasts and (isinstance(law, MeanOnly) or law._atom() is not None):
+        return [positive(law._mean(), what), *conditions]
+    return [*conditions, not_negative(low, what)]
 
 
 class MeanOnly(Law):

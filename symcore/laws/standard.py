@@ -143,7 +143,7 @@ class Uniform(Law):
 
     def __init__(self, low: Value, high: Value) -> None:
         self.low, self.high = finite(low, "lower end"), finite(high, "upper end")
-        ordered = sp.Gt(self.high, self.low, evaluate=False)
+        ordered = sp.Gt(self.high, self.low)
         self.conditions = (Condition(ordered, "the upper end of a uniform law must exceed the lower"),)
 
     def _arguments(self) -> dict[str, object]:
@@ -154,6 +154,8 @@ class Uniform(Law):
         return self.low, self.high
 
     def _by_range(self, t: sp.Expr, before: sp.Expr, within: sp.Expr, after: sp.Expr) -> sp.Expr:
+        if t == self.low:
+            return sp.S(within)
         early = [] if self.low == 0 else [(before, t < self.low)]
         return sp.Piecewise(*early, (within, t < self.high), (after, True))
 
@@ -180,7 +182,7 @@ class Uniform(Law):
             within = x - (x - self.low) ** 2 / (2 * (self.high - self.low))
             return self._mean() if x == sp.oo else self._by_range(x, x, within, self._mean())
 
-        return mean_of_minimum(t) - mean_of_minimum(sp.S.Zero)
+        return mean_of_minimum(t) - (mean_of_minimum(sp.S.Zero) if self.low.is_negative else 0)
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         if s == 0:

@@ -92,7 +92,7 @@ class Shifted(Law):
         return self.law._mean() + self.shift
 
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
-        if not (self.law.support[0].is_nonnegative and self.shift.is_nonnegative):
+        if self.law.support[0] != 0 or self.shift.is_negative:
             return super()._limited_mean(t)
         return sp.Min(t, self.shift) + self.law._limited_mean(sp.Max(t - self.shift, 0))
 
@@ -160,6 +160,10 @@ class Sum(Law):
             total = sp.Integral(of_first(t - u) * second._density(u), (u, 0, t))
         total += second._failure(sp.S.Zero) * of_first(t)
         return total + second._survival(t) if measure == "survival" else total
+
+    def _convolved_plainly(self, t: sp.Expr, u: sp.Symbol) -> sp.Expr:
+        """The density of a sum of durations as a textbook writes it."""
+        return sp.Integral(self.first._density(u) * self.second._density(t - u), (u, 0, t))
 
     def _survival(self, t: sp.Expr) -> sp.Expr:
         if t == 0 and self.first.support[0] == self.second.support[0] == 0:

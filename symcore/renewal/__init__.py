@@ -1,1 +1,1 @@
-"""Renewal equations, attestation and Sedyakin's principle."""
+"""Renewal processes, attestation and Sedyakin's principle."""

@@ -17,16 +17,20 @@ _NEGLIGIBLE_SHARE = 1e-3
 
 
 def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, tolerance: float) -> np.ndarray:
-    """Return "availability", "frequency" or "failures" at the times in the last operand.
+    """Return "availability", "unavailability", "frequency" or "failures" at the times in the last operand.
 
+    Times below the operand before it have a closed form, and get 0 here.
     `recipe` and the other operands describe the laws, and `roles` names them in the same order:
     life, and any of repair, period, attestation and spare. The role "equal" has no law and makes
     each spare as old as the system. The equations are solved twice, with different polynomials and
     tolerances; the difference estimates the error.
     """
     with np.errstate(all="ignore"):
-        laws, (times,) = read_lifetimes(recipe, operands)
-        times = np.asarray(times, float)
+        laws, (start, asked) = read_lifetimes(recipe, operands)
+        result, wanted = np.zeros(np.shape(asked)), ~((asked >= 0) & (asked < start))
+        times = np.asarray(asked, float)[wanted]
+        if not times.size:
+            return result
         if not np.all(np.isfinite(times) & (times >= 0)):
             raise ValueError(
                 "The time must be finite and not negative. Leave it out to get the long-run value."
@@ -36,7 +40,7 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
         previous = None
         for degree, share in ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5)):
             local = max(min(tolerance, 1e-5) * share, 3e-14)
-            values, level, relaxed = process.measure(measure, times.ravel(), degree, local)
+            values, level, relaxed = process.measure(measure, times, degree, local)
             if previous is not None:
                 scale = np.maximum(np.abs(values), _NEGLIGIBLE_SHARE * level) + 1e-290
                 error = np.where(values == previous, 0.0, np.abs(values - previous) / scale).max()
@@ -53,7 +57,8 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
             RuntimeWarning,
             stacklevel=2,
         )
-    return np.clip(values, 0.0, 1.0 if measure == "availability" else None).reshape(times.shape)
+    result[wanted] = np.clip(values, 0.0, 1.0 if measure.endswith("availability") else None)
+    return result
 
 
 class _StartedUnit:
@@ -99,7 +104,7 @@ class _RenewalProcess:
         new = spare = _StartedUnit(self._life)
         if equally_aged or "spare" in laws:
             spare = _StartedUnit(self._life, self._spare_ages(laws.get("spare")))
-        self._workers = [(0, new)]
+        self._workers, self._pauses = [(0, new)], list[Link]()
         self._failures = self._stoppage(laws.get("repair"), spare)
         self._attestations = self._stoppage(laws.get("attestation"), new) if self._period else -1
         # With a random period, a failure can come first only while the attestation is still due.
@@ -125,6 +130,7 @@ class _RenewalProcess:
         if delay is None or delay.fixed == 0:
             self._workers.append((flow, successor))
             return flow
+        self._pauses.append(Link(flow, -1, lambda lag, _: delay.survival(lag), delay.breaks, self._horizon))
         starts = self._new_flow() if successor.is_aged else 0
         if successor.is_aged:
             self._workers.append((starts, successor))
@@ -233,6 +239,11 @@ class _RenewalProcess:
         flows = FlowSolution(self._links, self._flows, self._horizon, degree, tolerance, self._stops, faint)
         if name == "failures":
             return flows.events(self._failures, times), 0.0, flows.relaxed
+        if name == "unavailability":
+            down = sum((flows.observe(link, times) for link in self._pauses), np.zeros(times.size))
+            return down, float(down.max()), flows.relaxed
+        if name == "frequency" and self._life.fixed is not None:
+            return flows.density(self._failures, times), flows.mean_rate(self._failures), flows.relaxed
         self._observers = self._observers or [
             self._observer(flow, unit, name) for flow, unit in self._workers
         ]

@@ -1,0 +1,111 @@
+"""The integral equations of a cycle whose laws are abstract."""
+
+from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy as sp
+
+from symcore.formula import Step, equation
+from symcore.laws import Law
+from symcore.renewal.cycle import Cycle
+
+t, tau, z = sp.symbols("t tau z")
+spare_age = sp.Function("x")
+
+
+class Flow(Enum):
+    """What an equation describes; the value is its letter."""
+
+    FAILURES = "omega"
+    ATTESTATIONS = "eta"
+    WORK = "K"
+
+    def at(self, time: sp.Expr, index: str = "") -> sp.Expr:
+        return sp.Function(self.value + index)(time)
+
+
+class Ending(NamedTuple):
+    """One way in which a run of work ends, and the pause that follows it."""
+
+    flow: Flow
+    pause: Law | None
+    index: str
+
+
+def endings(cycle: Cycle) -> list[Ending]:
+    failure = Ending(Flow.FAILURES, cycle.repair, "_r")
+    return [failure, Ending(Flow.ATTESTATIONS, cycle.attestation, "_g")] if cycle.period else [failure]
+
+
+def first_run(cycle: Cycle, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
+    """What a unit that starts at this age adds to the flow `lag` later, before any renewal."""
+    life, period = cycle.life, cycle.period
+    alive = life._survival(lag + age) / life._survival(age)
+    if period and flow is Flow.ATTESTATIONS:
+        return alive * period._density(lag)
+    undisturbed = period._survival(lag) if period else 1
+    return (alive if flow is Flow.WORK else life._density(lag + age) / life._survival(age)) * undisturbed
+
+
+def convolution(integrand: sp.Expr) -> sp.Integral:
+    return sp.Integral(integrand, (tau, 0, t))
+
+
+def _delayed(flow: Flow, ending: Ending) -> tuple[str, list[sp.Eq]]:
+    """The index of the flow after the pause, and the equation that defines it."""
+    if ending.pause is None:
+        return "", []
+    shifted = convolution(ending.pause._density(tau) * flow.at(t - tau))
+    return ending.index, [equation(flow.at(t, ending.index), shifted)]
+
+
+def _legend(cycle: Cycle) -> str:
+    parts = [f"life has the density `{cycle.life._density(t)}` and the survival `{cycle.life._survival(t)}`"]
+    if cycle.period:
+        parts.append(f"the period has the distribution `{cycle.period._failure(t)}`")
+        parts[-1] += f" and the density `{cycle.period._density(t)}`"
+    for pause, law in (("a repair", cycle.repair), ("an attestation", cycle.attestation)):
+        parts += [f"{pause} has the density `{law._density(t)}`"] if law else []
+    return f"Here {'; '.join(parts)}."
+
+
+@lru_cache(maxsize=64)
+def integral_equations(cycle: Cycle, flow: Flow) -> Step:
+    """The Volterra equations that determine the flow."""
+    return _by_last_start(cycle, flow) if cycle.spare else _by_first_ending(cycle, flow)
+
+
+def _by_first_ending(cycle: Cycle, flow: Flow) -> Step:
+    total, delays = first_run(cycle, flow, t), []
+    for ending in endings(cycle):
+        index, defined = _delayed(flow, ending)
+        total += convolution(first_run(cycle, ending.flow, tau) * flow.at(t - tau, index))
+        delays += defined
+    ends = "a failure or an attestation" if cycle.period else "a failure"
+    return Step(
+        f"Either the first run lasts until `t`, or {ends} ends it at `tau` and the process starts anew. "
+        + _legend(cycle),
+        equation(flow.at(t), total),
+        *delays,
+    )
+
+
+def _by_last_start(cycle: Cycle, flow: Flow) -> Step:
+    """An aged spare does not restart the process, so the runs are summed by the time of their start."""
+    starts = [(ending, *_delayed(ending.flow, ending)) for ending in endings(cycle)]
+
+    def balance(target: Flow) -> sp.Eq:
+        total = first_run(cycle, target, t)
+        for ending, index, _ in starts:
+            age = spare_age(tau) if ending.flow is Flow.FAILURES else sp.S.Zero
+            total += convolution(ending.flow.at(tau, index) * first_run(cycle, target, t - tau, age))
+        return equation(target.at(t), total)
+
+    renewed = " An attestation, whose rate is `eta(t)`, leaves the unit new." if cycle.period else ""
+    return Step(
+        "Sum over the start `tau` of the current run. A spare that starts then has the equivalent age "
+        f"`x(tau)`.{renewed} {_legend(cycle)}",
+        *map(balance, dict.fromkeys([flow, *(ending.flow for ending in endings(cycle))])),
+        *(each for *_, defined in starts for each in defined),
+    )

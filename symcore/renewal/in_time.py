@@ -1,0 +1,212 @@
+"""Measures at a given time: by inverting the transform, by separating the kernel, or numerically."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symcore.algebra.compact import compact, tidy
+from symcore.algebra.laplace import invert
+from symcore.algebra.parsing import Value, parse
+from symcore.errors import SymcoreError
+from symcore.formula import Condition, Formula, Step, equation
+from symcore.laws.base import not_negative, over_laws
+from symcore.laws.sums import Sum
+from symcore.numeric.kernels.renewal_process import renewal_measure
+from symcore.renewal.cycle import Cycle
+from symcore.renewal.equations import Flow, convolution, endings, integral_equations, t, tau
+from symcore.renewal.runs import duration_transform, run_transform
+from symcore.renewal.sedyakin import age_steps, is_ageless, spare_conditions
+from symcore.renewal.separable import ClosedForm, by_separation
+from symcore.renewal.transforms import Derived, image_of_run, runs, s, solved_transform
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`word` names the measure to the numeric solver."""
+
+    word: str
+    letter: str
+    title: str
+    flow: Flow
+
+    def of_flow(self) -> list[sp.Eq]:
+        """The equation that gives the measure from its flow, unless they are the same."""
+        right = {"failures": convolution(self.flow.at(tau)), "unavailability": 1 - self.flow.at(t)}
+        return [equation(sp.Function(self.letter)(t), right[self.word])] if self.word in right else []
+
+    def of_transform(self, image: sp.Expr, variable: sp.Expr) -> sp.Expr:
+        return {"failures": image / variable, "unavailability": 1 / variable - image}.get(self.word, image)
+
+
+FREQUENCY = Measure("frequency", "omega", "Failure frequency", Flow.FAILURES)
+FAILURES = Measure("failures", "M", "Expected number of failures", Flow.FAILURES)
+AVAILABILITY = Measure("availability", "K", "Availability", Flow.WORK)
+UNAVAILABILITY = Measure("unavailability", "K_U", "Unavailability", Flow.WORK)
+
+
+def equations_of(cycle: Cycle, flow: Flow) -> list[Step]:
+    """The general equations, and what their letters stand for in this model."""
+    letters = cycle.in_letters()
+    steps = [integral_equations(letters, flow), *_phases(cycle)]
+    given = []
+    for role, law in cycle.laws.items():
+        measure = {"life": "_survival", "period": "_failure"}.get(role, "_density")
+        letter = getattr(letters.laws[role], measure)(t)
+        fixed = law._atom() if measure == "_density" else None
+        value = getattr(law, measure)(t) if fixed is None else sp.DiracDelta(t - fixed)
+        if role != "spare" and not isinstance(law, Sum) and value != letter:
+            given.append(equation(letter, value))
+    steps += [Step("The laws of the model are", *given)] if given else []
+    return steps + (age_steps(cycle.life, cycle.spare, tau) if cycle.spare else [])
+
+
+def _phases(cycle: Cycle) -> list[Step]:
+    return [
+        Step(
+            f"The {role} is a sum of two independent parts.",
+            equation(cycle.in_letters().laws[role]._density(t), law._convolved_plainly(t, tau)),
+        )
+        for role, law in cycle.laws.items()
+        if isinstance(law, Sum) and role != "spare"
+    ]
+
+
+def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
+    """The transform of the flow under the model's own laws."""
+    if cycle.spare and not is_ageless(cycle.life):
+        raise SymcoreError(
+            "With aged spares the equation is not a convolution, so the Laplace transform does not solve it. "
+            "Ask for the measure at a time, or leave spare= out."
+        )
+    cycle = replace(cycle, spare=None)
+    letters = cycle.in_letters()
+    general, steps = solved_transform(letters, flow)
+
+    def images(point: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        found = {
+            image_of_run(letters, each): run_transform(cycle.life, cycle.period, each, point)
+            for each in runs(letters)
+            if general.has(image_of_run(letters, each))
+        }
+        for letter, own in zip(endings(letters), endings(cycle), strict=True):
+            if letter.pause and own.pause:
+                found[letter.pause._laplace(s)] = duration_transform(own.pause, point)
+        return found
+
+    given = [equation(letter, value) for letter, value in images(s).items() if letter != value]
+    expr = general.xreplace(images(variable))
+    expr = expr if expr.has(sp.Integral) or cycle.is_abstract else tidy(expr)
+    return Derived(expr, (*steps, *([Step("Put in the laws of the model.", *given)] if given else [])))
+
+
+def _by_inversion(cycle: Cycle, measure: Measure) -> ClosedForm | None:
+    if cycle.spare or cycle.fixed_period is not None:
+        return None
+    variable, time = sp.Dummy("s"), sp.Dummy("t")
+    image, steps = model_transform(cycle, measure.flow, variable)
+    if image.has(sp.Integral):
+        return None
+    image = compact(measure.of_transform(image, variable))
+    if (inverse := invert(image, variable, time)) is None:
+        return None
+    last = Step(
+        "The transform is rational: invert it as a sum of residues.",
+        *measure.of_flow(),
+        equation(sp.Function(f"{measure.letter}^*")(s), image.xreplace({variable: s})),
+    )
+    return ClosedForm(sp.Lambda(time, inverse), sp.oo, (*steps, last))
+
+
+def _simplest(cycle: Cycle) -> tuple[Cycle, list[Step]]:
+    """Leave out what cannot change a unit that does not age."""
+    if not is_ageless(cycle.life):
+        return cycle, []
+    simple = replace(cycle, spare=None, period=cycle.period if cycle.attestation else None)
+    reason = "The hazard is constant, so a unit of any age is as good as new."
+    return simple, [Step(reason)] if simple != cycle else []
+
+
+def _closed_form(cycle: Cycle, measure: Measure) -> ClosedForm | None:
+    if measure.flow is Flow.WORK and cycle.never_stops:
+        always = sp.S.One if measure is AVAILABILITY else sp.S.Zero
+        return ClosedForm(sp.Lambda(t, always), sp.oo, (Step("No renewal takes any time."),))
+    if closed := _by_inversion(cycle, measure):
+        return closed
+    if cycle.period or cycle.repair:
+        return None
+    closed = by_separation(cycle.life, cycle.spare, cumulative=measure is FAILURES)
+    return closed and closed._replace(steps=(*equations_of(cycle, measure.flow), *closed.steps))
+
+
+def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kind: str | None) -> Formula:
+    """The measure at `time`: closed where it can be, unless `kind` insists on one kind."""
+    if kind not in (None, "closed", "implicit"):
+        raise SymcoreError(f"kind is 'closed' or 'implicit', not {kind!r}. Leave it out to get the best.")
+    accuracy = _read_tolerance(tolerance)
+    conditions = [not_negative(time, "time"), *model.holds_until(time)]
+    conditions += spare_conditions(model.spare, time) if model.spare else []
+    name, is_abstract = sp.Function(measure.letter)(time), model.is_abstract
+    cycle, preface = (model, []) if kind == "implicit" or is_abstract else _simplest(model)
+    closed = None if kind == "implicit" or is_abstract else _closed_form(cycle, measure)
+    if kind == "closed" and closed is None:
+        raise SymcoreError(
+            f"{name} has no closed form for these laws. Leave kind= out to solve it numerically."
+        )
+
+    defining = [*measure.of_flow(), *integral_equations(cycle.in_letters(), measure.flow).equations]
+    if is_abstract:
+        expr = (defining[0] if measure is not UNAVAILABILITY else 1 - defining[1].rhs).subs(t, time)
+        expr = expr.rhs if isinstance(expr, sp.Eq) else expr
+    elif closed and (closed.until == sp.oo or kind == "closed"):
+        expr, defining = closed.at(time), []
+        if closed.until != sp.oo:
+            conditions.append(Condition(time < closed.until, "the closed form holds only that far"))
+    else:
+        expr = _numerically(cycle, measure, time, accuracy, closed.until if closed else sp.S.Zero)
+        if closed:
+            expr = sp.Piecewise((closed.at(time), time < closed.until), (expr, True))
+            reason = (
+                f"the closed form holds for `t < {closed.until}`; later the equation is solved numerically"
+            )
+            conditions.append(Condition(None, reason))
+        if measure is FREQUENCY and cycle.life._atom() is not None:
+            conditions.append(_between_fixed_failures(cycle))
+
+    def steps() -> list[Step]:
+        return [*preface, *(closed.steps if closed else equations_of(cycle, measure.flow))]
+
+    return model.formula(expr, name, measure.title, steps, conditions, defined_by=defining)
+
+
+def _numerically(cycle: Cycle, measure: Measure, time: sp.Expr, tolerance: float, start: sp.Expr) -> sp.Expr:
+    laws, roles = cycle.laws, list(cycle.laws)
+    if cycle.spare == cycle.life:
+        del laws["spare"]
+        roles[-1] = "equal"
+    return over_laws(
+        renewal_measure,
+        f"{measure.letter}_num",
+        laws.values(),
+        start,
+        time,
+        sweep=True,
+        roles=" ".join(roles),
+        measure=measure.word,
+        tolerance=tolerance,
+    )
+
+
+def _between_fixed_failures(cycle: Cycle) -> Condition:
+    if all(law._atom() is not None for law in cycle.laws.values()):
+        raise SymcoreError(
+            "With fixed times only, failures come at fixed moments and have no frequency at a given time. "
+            "Use expected_failures(t), or leave the time out."
+        )
+    return Condition(None, "a failure at a fixed moment has no frequency; only the expected number counts it")
+
+
+def _read_tolerance(tolerance: Value) -> float:
+    value = parse(tolerance)
+    if not (value.is_Number and 0 < value < 1):
+        raise SymcoreError(f"The tolerance is a relative error between 0 and 1, such as 1e-9, not {value}.")
+    return float(value)

@@ -1,0 +1,54 @@
+"""One run of work under definite laws: how it ends, how long it lasts, and the transforms of both."""
+
+import sympy as sp
+
+from symcore.algebra.compact import tidy
+from symcore.laws import Law
+from symcore.laws.tables import transform
+from symcore.renewal.equations import Flow
+
+
+def run_transform(life: Law, period: Law | None, flow: Flow, s: sp.Expr) -> sp.Expr:
+    """The transform of `equations.first_run`. At s = 0 it is the chance of an ending, or the mean length."""
+    if period is None:
+        ending = duration_transform(life, s)
+        return ending if flow is Flow.FAILURES else life._mean_duration() if s == 0 else (1 - ending) / s
+    if (length := period._atom()) is not None:
+        return _with_fixed_period(life, length, flow, s)
+    u = sp.Dummy("t")
+    if flow is Flow.WORK:
+        working = life._survival(u) * period._survival(u)
+        closed = transform(working, u, s)
+        return sp.Integral(sp.exp(-s * u) * working, (u, 0, sp.oo)) if closed is None else tidy(closed)
+    first, other = (life, period) if flow is Flow.FAILURES else (period, life)
+    closed = None if first._atom() is not None else transform(first._density(u) * other._survival(u), u, s)
+    if closed is not None:
+        return tidy(closed)
+    if flow is Flow.FAILURES and s == 0 and life._atom() is None:
+        return period._expect(life._failure)  # bounded, even where the density of life is not
+    # A failure at the very moment of an attestation counts as a failure.
+    tie = life._failure(sp.S.Zero) * period._failure(sp.S.Zero) if flow is Flow.FAILURES else 0
+    return first._expect(lambda x: sp.exp(-s * x) * other._survival(x)) + tie
+
+
+def _with_fixed_period(life: Law, length: sp.Expr, flow: Flow, s: sp.Expr) -> sp.Expr:
+    if flow is Flow.ATTESTATIONS:
+        return life._survival(length) * sp.exp(-s * length)
+    if s == 0:
+        return life._failure(length) if flow is Flow.FAILURES else life._limited_mean(length)
+    if flow is Flow.FAILURES and life._atom() is not None:
+        return life._laplace(s) * life._failure(length)
+    u = sp.Dummy("t")
+    curve = life._density if flow is Flow.FAILURES else life._survival
+    whole, tail = transform(curve(u), u, s), transform(curve(u + length), u, s)
+    if whole is not None and tail is not None:
+        return tidy(whole - sp.exp(-s * length) * tail)
+    at_once = life._failure(sp.S.Zero) if flow is Flow.FAILURES else 0
+    return at_once + sp.Integral(sp.exp(-s * u) * curve(u), (u, 0, length))
+
+
+def duration_transform(law: Law, s: sp.Expr) -> sp.Expr:
+    """The transform of max(X, 0)."""
+    if s == 0:
+        return sp.S.One
+    return law._expect(lambda x: sp.exp(-s * x)) if law.support[0] == -sp.oo else law._laplace(s)

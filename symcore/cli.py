@@ -101,24 +101,30 @@ def _derive(options: argparse.Namespace) -> int:
     from symcore.files.output import write_all
     from symcore.files.values import read_settings
     from symcore.report.measures import solve_model
-    from symcore.report.model import model_report
+    from symcore.report.references import check_solution
     from symcore.report.summary import as_json, as_text
 
+    if options.up and not any(names.strip(", ") for names in options.up):
+        raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
     settings = read_settings(options.set, options.decimal)
     file = read_model(options.model, up=options.up, start=options.start, **_reading(options))
     try:
-        solution = solve_model(file, settings)
+        solution = solve_model(file, settings, options.measures)
     except SymcoreError as error:
         raise SymcoreError(f"{options.model}: {error}") from None
+    checks = check_solution(solution)
+    printed = as_json(solution, checks, options.notation) if options.json else as_text(solution, checks)
     paths = []
     if options.out is not None:
+        from symcore.report.model import model_report
+
         name = re.sub(r"\W+", "_", options.model.stem).strip("_")
         name = name if name.isidentifier() else f"model_{name}"  # so that the .py file can be imported
-        files = model_report(solution).files(name, notation=options.notation)
+        files = model_report(solution, checks).files(name, notation=options.notation)
         paths = write_all(options.out, files, inputs=[options.model])
-    print(as_json(solution, options.notation) if options.json else as_text(solution))
+    print(printed)
     _announce(paths, options)
-    return _status(solution.checks)
+    return _status(checks)
 
 
 def _intervals(options: argparse.Namespace) -> int:
@@ -185,6 +191,9 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="name=value",
         help="a parameter's value, or the time t; may be repeated",
+    )
+    derive.add_argument(
+        "--measures", type=_typed, action="append", metavar="a,b", help="only these, as in availability,mttf"
     )
     _add_output(derive)
     _add_reading(derive)

@@ -125,6 +125,13 @@ class Entry:
             raise self.error(f"expected a whole number, not {number}.")
         return int(number)
 
+    def number(self) -> float:
+        """Return a number, which may be written as an expression without names."""
+        number = self.value()
+        if not number.is_number:
+            raise self.error(f"expected a number, not {number}.")
+        return float(number)
+
     def flag(self) -> bool:
         """Return true or false."""
         if not isinstance(self.raw, bool):
@@ -163,7 +170,7 @@ def fold(key: str) -> str:
 
 
 def _is_prose(place: _Place) -> bool:
-    return fold(str(place[0])) in ("title", "description", "symbols")
+    return fold(str(place[0])) in ("title", "description", "symbols") or place[-1] == "source"
 
 
 def _walk(raw: object, place: _Place = ()) -> Iterator[tuple[_Place, object]]:

@@ -1,29 +1,42 @@
 """A user's model file, TOML or a table of transitions, as a model with its title and values."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.parsing import canonical_name
+from symcore.algebra.parsing import canonical_name, parameters_of
 from symcore.errors import SymcoreError, listing, suggestion
-from symcore.files.document import Entry, read_document
+from symcore.files.document import Entry, fold, read_document
 from symcore.files.schema import MODELS, weighted_edges
 from symcore.files.transitions import make_chain, read_transitions
 from symcore.files.values import resolve
 from symcore.formula import Formula
 
-_COMMON_KEYS = ("format", "model", "title", "description", "values", "symbols", "measures")
+_COMMON_KEYS = ("format", "model", "title", "description", "values", "symbols", "measures", "references")
 _STATE_KEYS = ("probabilities", "state_rewards", "transition_rewards")
+_LEAST_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What a measure should come to, by the word of `source`."""
+
+    value: float
+    tolerance: float
+    source: str
+    provenance: str | None
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """`measures` names those wanted (None for all); `extras` are further ones that the file defines."""
+    """`measures` names those wanted (None for the usual ones); `extras` are others that the file defines."""
 
     model: Any
     title: str
@@ -32,6 +45,8 @@ class ModelFile:
     symbols: Mapping[str, str] = field(default_factory=dict)
     measures: tuple[str, ...] | None = None
     extras: Mapping[str, Callable[[], Formula]] = field(default_factory=dict)
+    extra_parameters: tuple[str, ...] = ()
+    references: Mapping[str, Reference] = field(default_factory=dict)
 
 
 def load(
@@ -105,6 +120,8 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
     values = _values(document)
     model = MODELS[kind].read(document, *_COMMON_KEYS, *(_STATE_KEYS if is_chain else ()), **overrides)
     title, description, symbols, measures = map(document.get, ("title", "description", "symbols", "measures"))
+    references = document.get("references")
+    extras, rewards = _state_measures(document, model) if is_chain else ({}, [])
     return ModelFile(
         model,
         title=(title and title.text()) or stem,
@@ -114,7 +131,9 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         if symbols
         else {},
         measures=tuple(entry.text() for entry in measures.items()) if measures else None,
-        extras=_state_measures(document, model) if is_chain else {},
+        extras=extras,
+        extra_parameters=parameters_of(*rewards),
+        references=dict(map(_reference, references.named().values())) if references else {},
     )
 
 
@@ -138,7 +157,32 @@ def _values(document: Entry) -> dict[str, sp.Expr]:
     return values
 
 
-def _state_measures(document: Entry, chain: Any) -> dict[str, Callable[[], Formula]]:
+def _reference(entry: Entry) -> tuple[str, Reference]:
+    """Read availability = 0.998, or availability = { value = 0.998, source = "..." }."""
+    is_table = isinstance(entry.raw, dict)
+    fields = entry.fields(["value"], ["tolerance", "source", "provenance"]) if is_table else {"value": entry}
+    value, key = fields["value"].number(), str(entry.place[-1])
+    tolerance = fields["tolerance"].number() if "tolerance" in fields else _half_of_last_digit(value)
+    if not 0 <= tolerance < math.inf:
+        raise entry.error("the tolerance must be finite and not negative.")
+    source = fields["source"].text() if "source" in fields else entry.source.path.name
+    provenance = (
+        fields["provenance"].choice(("printed", "restored", "ours")) if "provenance" in fields else None
+    )
+    return key if "probability_" in key else fold(key), Reference(value, tolerance, source, provenance)
+
+
+def _half_of_last_digit(value: float) -> float:
+    """The relative tolerance of a rounded figure. A whole number, or 0.5, is taken to hold three digits."""
+    if not 0 < abs(value) < math.inf:
+        return _LEAST_TOLERANCE
+    typed = Decimal(repr(value).removesuffix(".0"))
+    last = min(int(typed.as_tuple().exponent), typed.adjusted() - 2)
+    return max(_LEAST_TOLERANCE, float(Decimal(5).scaleb(last - 1) / abs(typed)))
+
+
+def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[], Formula]], list[sp.Expr]]:
+    """Return the probabilities and the reward rate that the file asks for, and the rewards in it."""
     probabilities, state_rewards, transition_rewards = entries = list(map(document.get, _STATE_KEYS))
     if any(entries) and (lump := document.get("lump")) and lump.flag():
         raise lump.error(
@@ -147,15 +191,15 @@ def _state_measures(document: Entry, chain: Any) -> dict[str, Callable[[], Formu
     extras: dict[str, Callable[[], Formula]] = {}
     for entry in probabilities.items() if probabilities else ():
         extras[f"probability_{entry.text()}"] = partial(chain.probability, _state(entry, entry.text(), chain))
-    if state_rewards or transition_rewards:
-        states = state_rewards.named() if state_rewards else {}
-        edges = weighted_edges("reward")(transition_rewards) if transition_rewards else {}
-        for source, target in edges:
-            if transition_rewards and (source, target) not in chain.transitions:
-                raise transition_rewards.error(f"there is no transition from {source!r} to {target!r}.")
-        rewards = {_state(entry, name, chain): entry.value() for name, entry in states.items()}
+    states = state_rewards.named() if state_rewards else {}
+    rewards = {_state(entry, name, chain): entry.value() for name, entry in states.items()}
+    edges = weighted_edges("reward")(transition_rewards) if transition_rewards else {}
+    for source, target in edges:
+        if transition_rewards and (source, target) not in chain.transitions:
+            raise transition_rewards.error(f"there is no transition from {source!r} to {target!r}.")
+    if rewards or edges:
         extras["reward_rate"] = partial(chain.reward_rate, states=rewards, transitions=edges)
-    return extras
+    return extras, [*rewards.values(), *edges.values()]
 
 
 def _state(entry: Entry, name: str, chain: Any) -> str:

@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from symcore.display.progress import progress
 from symcore.errors import SymcoreError, listing
 from symcore.files import limits
 from symcore.files.dates import looks_like_date, read_dates
@@ -225,7 +226,7 @@ def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | 
     named_width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     kept: list[list[object]] = []
     numbers = []
-    for number, row in rows:
+    for number, row in progress(rows, "Reading rows"):
         cells = [_clean(row[place]) if place < len(row) else "" for place in places]
         if cells == captions or (_may_be_decoration(cells) and is_decoration([str(cell) for cell in cells])):
             continue

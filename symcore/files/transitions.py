@@ -1,7 +1,7 @@
 """Transitions from a table, and the checks that a list of transitions in any file gets."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 import sympy as sp
@@ -93,10 +93,10 @@ def make_chain(
     )
 
 
-def split_names(given: Iterable[object], states: set[str]) -> list[str]:
-    """Read state names, of which "a,b" is two unless a state has that very name."""
+def split_names(given: Iterable[object], known: Collection[str]) -> list[str]:
+    """Read names, of which "a,b" is two unless that very name is known."""
     names = [str(name).strip() for name in ([given] if isinstance(given, str | int) else given)]
-    parts = (part for name in names for part in ([name] if name in states else name.split(",")))
+    parts = (part for name in names for part in ([name] if name in known else name.split(",")))
     return [part.strip() for part in parts if part.strip()]
 
 

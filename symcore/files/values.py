@@ -1,5 +1,6 @@
 """Parameter values as a file or the command line gives them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
@@ -47,4 +48,7 @@ def resolve(values: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
             numbers[sp.Symbol(name)] = parse(rebuild(values[name], numbers.get))
         except SymcoreError as error:
             raise SymcoreError(f"The value of {name}: {error}") from None
+        exact = numbers[sp.Symbol(name)]
+        if exact.is_finite and exact != 0 and abs(float(exact)) in (0, math.inf):
+            raise SymcoreError(f"The value of {name} is beyond the range of floats. Choose other units.")
     return {name: numbers[sp.Symbol(name)] for name in values}

@@ -1,10 +1,11 @@
 """Which measures `symcore derive` gives for each kind of model, under the keys that its JSON promises."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from typing import Any
 
-from symcore.errors import SymcoreError
 from symcore.formula import Formula
 
 # What a measure may depend on besides the model's parameters.
@@ -17,73 +18,93 @@ ARGUMENTS = {
     "target": "allowed probability of a false accept",
 }
 
-# A measure is (method, *arguments); an argument that is not in ARGUMENTS is passed as it stands.
-_Calls = dict[str, tuple[Any, ...]]
+
+@dataclass(frozen=True)
+class Offer:
+    """How to derive a measure. It is left out until the arguments in `awaits` have values."""
+
+    derive: Callable[[], Formula]
+    awaits: tuple[str, ...] = ()
 
 
-def _plain(*methods: str) -> _Calls:
-    return {method: (method,) for method in methods}
+@dataclass(frozen=True)
+class _Call:
+    method: str
+    arguments: tuple[str, ...] = ()
+    always: bool = True
 
 
-def _in_time(*methods: str) -> _Calls:
-    return {method: (method, "t") for method in methods}
+def _always(*methods: str, of: tuple[str, ...] = ()) -> dict[str, _Call]:
+    return {method: _Call(method, of) for method in methods}
 
 
-_LONG_RUN = _plain("availability", "failure_frequency")
-_RENEWAL = {
-    **_in_time("expected_failures"),
-    "point_availability": ("availability", "t"),
-    "point_failure_frequency": ("failure_frequency", "t"),
-}
-_LIFE = {
-    **_in_time("reliability", "unreliability"),
-    "life": ("life", "gamma"),
-    "residual_life": ("residual_life", "gamma", "age"),
-}
-_WORKSTATION = _LIFE | _in_time("useful_effect", "expected_loss", "risk")
+def _when_given(*arguments: str, **methods: str) -> dict[str, _Call]:
+    return {key: _Call(method, arguments, always=False) for key, method in methods.items()}
+
+
+_TIME = ("t",)
+_LONG_RUN = _always("availability", "failure_frequency")
+_RENEWAL = _when_given(
+    "t",
+    expected_failures="expected_failures",
+    point_availability="availability",
+    point_failure_frequency="failure_frequency",
+)
+_LIFE = (
+    _always("reliability", "unreliability", of=_TIME)
+    | _always("life", of=("gamma",))
+    | _when_given("gamma", "age", residual_life="residual_life")
+)
+_WORKSTATION = _LIFE | _always("useful_effect", "expected_loss", "risk", of=_TIME)
 
 # By class name, so that deriving one kind of model does not import all the others.
-_MEASURES: dict[str, _Calls] = {
-    "MarkovChain": {
-        **_plain(
-            "availability", "unavailability", "failure_frequency", "mean_up_time", "mean_down_time", "mttf"
-        ),
-        **_in_time("reliability"),
-        "point_availability": ("availability", "t"),
-    },
-    "ActivityNetwork": _plain("success_probability"),
-    "Law": {
-        **_in_time("survival", "density", "hazard", "resource"),
-        **_plain("mean"),
-        "laplace": ("laplace", "s"),
-    },
+_MEASURES: dict[str, dict[str, _Call]] = {
+    "MarkovChain": _always("availability", "unavailability", "failure_frequency")
+    | _always("mean_up_time", "mean_down_time", "mttf")
+    | _when_given("t", reliability="reliability", point_availability="availability"),
+    "ActivityNetwork": _always("success_probability"),
+    "Law": _always("survival", "density", "hazard", "resource", of=_TIME)
+    | _always("mean")
+    | _when_given("s", laplace="laplace"),
     "Renewal": _LONG_RUN | _RENEWAL,
-    "Attestation": _LONG_RUN | _plain("optimal_period") | _RENEWAL,
-    "LoadProfile": _in_time("reliability"),
+    "Attestation": _LONG_RUN | _always("optimal_period") | _RENEWAL,
+    "LoadProfile": _always("reliability", of=_TIME),
     **dict.fromkeys(("LinearDrift", "PowerDrift", "ExponentialDrift", "Instrument"), _LIFE),
-    "Workstation": _WORKSTATION | _in_time("up_time"),
-    "MetrologicalComplex": _WORKSTATION | _in_time("efficiency_retention", "measuring_reliability"),
-    "VerificationSchedule": {"time": ("time", "k"), "interval": ("interval", "k")},
-    "ToleranceTest": {
-        **_plain("false_accept", "false_reject", "in_tolerance", "acceptance"),
-        "guard_band": ("guard_band", "target"),
-    },
-    "ServiceEconomics": _plain(
-        "serviceable_after", "service_efficiency", "economic_efficiency", "gain", "break_even_cost"
-    ),
+    "Workstation": _WORKSTATION | _always("up_time", of=_TIME),
+    "MetrologicalComplex": _WORKSTATION | _always("efficiency_retention", "measuring_reliability", of=_TIME),
+    "VerificationSchedule": _always("time", "interval", of=("k",)),
+    "ToleranceTest": _always("false_accept", "false_reject", "in_tolerance", "acceptance")
+    | _when_given("target", guard_band="guard_band"),
+    "ServiceEconomics": _always("serviceable_after", "service_efficiency", "economic_efficiency")
+    | _always("gain", "break_even_cost"),
 }
 
 
-def measures_of(model: Any, names: Mapping[str, str]) -> dict[str, tuple[Callable[[], Formula], list[str]]]:
-    """Return {key: (how to derive it, the arguments that it needs)}; `names` renames the ARGUMENTS."""
-    if isinstance(model, Formula):
-        return {"formula": (lambda: model, [])}
-    calls = next(
-        (_MEASURES[kind.__name__] for kind in type(model).__mro__ if kind.__name__ in _MEASURES), None
-    )
-    if calls is None:
-        raise SymcoreError(f"A {type(model).__name__} is not a model. Give one, or the path of a model file.")
+def argument_names(taken: Collection[str]) -> dict[str, str]:
+    """Return the name of each of the ARGUMENTS: its own, or t_1 for t where the model has a t already."""
     return {
-        key: (partial(getattr(model, method), *(names[a] for a in arguments)), [names[a] for a in arguments])
-        for key, (method, *arguments) in calls.items()
+        argument: next(name for n in count() if (name := f"{argument}_{n}" if n else argument) not in taken)
+        for argument in ARGUMENTS
+    }
+
+
+def offers_of(model: Any, names: Mapping[str, str]) -> dict[str, Offer]:
+    """Return the model's measures by key; `names` comes from `argument_names`."""
+    if isinstance(model, Formula):
+        return {"equivalent_age": Offer(lambda: model)}  # the one model that is itself a formula
+    calls = next(_MEASURES[kind.__name__] for kind in type(model).__mro__ if kind.__name__ in _MEASURES)
+    offers = {}
+    for key, call in calls.items():
+        arguments = tuple(names[argument] for argument in call.arguments)
+        offers[key] = Offer(
+            partial(getattr(model, call.method), *arguments), () if call.always else arguments
+        )
+    return offers
+
+
+def state_offers(chain: Any, time: str) -> dict[str, Offer]:
+    """Return the probability of each state of a chain, in the long run and then at a time."""
+    return {f"probability_{state}": Offer(partial(chain.probability, state)) for state in chain.states} | {
+        f"point_probability_{state}": Offer(partial(chain.probability, state, t=time), (time,))
+        for state in chain.states
     }

@@ -1,0 +1,185 @@
+"""The measures of a model file: chosen, derived, and evaluated where their values are known."""
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symcore.algebra.parsing import in_order, parameters_of
+from symcore.display.progress import progress
+from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
+from symcore.files.model_file import ModelFile
+from symcore.files.transitions import split_names
+from symcore.files.values import resolve
+from symcore.formula import Formula
+from symcore.markov.chain import MarkovChain
+from symcore.report.catalogue import ARGUMENTS, Offer, argument_names, offers_of, state_offers
+
+_MOST_STATES_LISTED = 20
+
+
+@dataclass
+class Measure:
+    """Without a `value`, either parameters are `missing` or `problem` says why there is none."""
+
+    formula: Formula
+    value: float | None = None
+    missing: tuple[str, ...] = ()
+    problem: str = ""
+
+
+@dataclass
+class Solution:
+    """`arguments` maps t, gamma and the like to their names here; `notes` tell what was left out, and why."""
+
+    file: ModelFile
+    values: dict[str, float]
+    arguments: dict[str, str]
+    measures: dict[str, Measure] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names on which any measure depends."""
+        return in_order({name for measure in self.measures.values() for name in measure.formula.parameters})
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each name stands for, as far as that is known."""
+        return {name: ARGUMENTS[key] for key, name in self.arguments.items()} | dict(self.file.symbols)
+
+
+def solve_model(
+    file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequence[str] | None = None
+) -> Solution:
+    """Derive the measures; `settings` replace the file's values, and `wanted` its choice of measures."""
+    model, is_formula = file.model, isinstance(file.model, Formula)
+    taken = set() if is_formula else {*model.parameters, *file.extra_parameters}
+    arguments = argument_names(taken)
+    offers, usual = _offers(file, arguments)
+    values = {name: float(value) for name, value in resolve({**file.values, **settings}).items()}
+    solution = Solution(file, values, arguments)
+    wanted = split_names(wanted or file.measures or (), offers)
+    keys = [_known(key, offers) for key in wanted] if wanted else _by_default(solution, offers, usual)
+    required = [*(keys if wanted else ()), *(_known(key, offers) for key in file.references)]
+    _derive(solution, {key: offers[key] for key in (*keys, *required)}, required)
+    helpers = parameters_of(*file.values.values(), *settings.values())
+    _check_names(values, {*taken, *solution.parameters, *arguments.values(), *helpers}, taken)
+    _evaluate(solution)
+    solution.notes += [
+        f"The model has a parameter {key}, so the {ARGUMENTS[key]} is called {name}."
+        for key, name in arguments.items()
+        if name != key and (name in solution.parameters or any(name in o.awaits for o in offers.values()))
+    ]
+    return solution
+
+
+def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Offer], list[str]]:
+    """Return all that can be asked for, and the keys of what comes unasked."""
+    model = file.model
+    extras = {key: Offer(derive) for key, derive in file.extras.items()}
+    if not isinstance(model, MarkovChain):
+        offers = offers_of(model, arguments)
+        return offers, list(offers)
+    by_state = state_offers(model, arguments["t"])
+    if model.up:
+        offers = offers_of(model, arguments) | extras
+        return offers | by_state, list(offers)
+    first = model.states[:_MOST_STATES_LISTED]
+    listed = [f"{prefix}probability_{state}" for prefix in ("", "point_") for state in first]
+    return by_state | extras, list(extras) or listed
+
+
+def _known(key: str, offers: Mapping[str, Offer]) -> str:
+    for spelling in (key, key.casefold().replace(" ", "_").replace("-", "_")):
+        if spelling in offers:
+            return spelling
+    advice = "" if any("probability_" not in other for other in offers) else " Name the up states for more."
+    raise SymcoreError(
+        f"There is no measure {key[:60]!r}.{suggestion(key, offers)} The measures are {listing(offers)}.{advice}"
+    )
+
+
+def _by_default(solution: Solution, offers: Mapping[str, Offer], usual: Sequence[str]) -> list[str]:
+    model = solution.file.model
+    if isinstance(model, MarkovChain) and not model.up:
+        solution.notes.append("For availability and the mean times, name the up states: --up a,b.")
+        if len(model.states) > _MOST_STATES_LISTED and not solution.file.extras:
+            solution.notes.append(
+                f"Only the first {_MOST_STATES_LISTED} states are listed. "
+                f"Ask for any other as in --measures 'probability_{model.states[-1]}'."
+            )
+    waiting: dict[tuple[str, ...], list[str]] = {}
+    for key in usual:
+        waiting.setdefault(tuple(a for a in offers[key].awaits if a not in solution.values), []).append(key)
+    ready = waiting.pop((), [])
+    for names, keys in waiting.items():
+        options = " ".join(f"--set {name}=VALUE" for name in names)
+        solution.notes.append(f"For {listing(keys, 3)}, add {options}.")
+    return ready
+
+
+def _derive(solution: Solution, offers: Mapping[str, Offer], required: Collection[str]) -> None:
+    """A measure that this model lacks, such as the mean down time without repair, leaves a note."""
+    failures: dict[str, list[str]] = {}
+    for key in progress(list(offers), "Deriving"):
+        try:
+            solution.measures[key] = Measure(offers[key].derive())
+        except SymcoreError as error:
+            if key in required:
+                raise SymcoreError(f"{key}: {error}") from None
+            failures.setdefault(str(error), []).append(key)
+    if not solution.measures:
+        raise SymcoreError(next(iter(failures)))
+    for problem, keys in failures.items():
+        warnings.warn(f"Left out {listing(keys)}: {problem}", SymcoreWarning, stacklevel=2)
+
+
+def _check_names(values: Collection[str], known: Collection[str], parameters: set[str]) -> None:
+    for name in values:
+        if name not in known:
+            advice = (
+                f"Its parameters are {listing(in_order(parameters), 30)}." if parameters else "It has none."
+            )
+            raise SymcoreError(
+                f"The model has no parameter {name[:60]!r}.{suggestion(name, [*parameters, 't'])} {advice}"
+            )
+
+
+def values_for(formula: Formula, values: Mapping[str, float]) -> dict[str, float]:
+    """Return the values that the formula or its conditions use."""
+    relations = [each.relation for each in formula.conditions if each.relation is not None]
+    return {
+        name: values[name] for name in (*formula.parameters, *parameters_of(*relations)) if name in values
+    }
+
+
+def _evaluate(solution: Solution) -> None:
+    users: dict[str, list[Measure]] = {}
+    for measure in progress(list(solution.measures.values()), "Evaluating"):
+        formula = measure.formula
+        given = values_for(formula, solution.values)
+        measure.missing = tuple(name for name in formula.parameters if name not in given)
+        try:
+            if measure.missing:
+                Formula(0, formula.name, conditions=formula.conditions)(given)  # refuses a negative rate
+            else:
+                measure.value = float(formula(given))
+        except SymcoreError as error:
+            measure.problem = str(error)
+        for name in given:
+            users.setdefault(name, []).append(measure)
+    # One measure may have no value where others do; a value that none can use is a mistake.
+    for measures in (*users.values(), list(solution.measures.values())):
+        if all(measure.problem for measure in measures):
+            raise SymcoreError(measures[0].problem)
+    for key, measure in solution.measures.items():
+        if measure.problem:
+            warnings.warn(f"{key} has no value: {measure.problem}", SymcoreWarning, stacklevel=2)
+    if missing := [name for name in solution.parameters if name not in solution.values]:
+        note = f"No value is given for {listing(missing, 30)}. For numbers, add --set {missing[0]}=VALUE."
+        if solution.values.keys() - solution.arguments.values():
+            warnings.warn(note, SymcoreWarning, stacklevel=2)  # some were given, so one was forgotten
+        else:
+            solution.notes.append(note)

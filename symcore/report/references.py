@@ -1,0 +1,75 @@
+"""The checks of `symcore derive`: each value beside the file's own reference and an independent one."""
+
+import random
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from symcore.errors import SymcoreError, SymcoreWarning
+from symcore.formula import Formula
+from symcore.markov import reference
+from symcore.markov.chain import MarkovChain
+from symcore.report.checks import Check
+from symcore.report.measures import Solution, values_for
+
+_TOLERANCE = 1e-9
+_DIGITS = 30
+
+
+def check_solution(solution: Solution) -> list[Check]:
+    """Return the checks that can be made at the solution's values."""
+    is_chain = isinstance(solution.file.model, MarkovChain)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymcoreWarning)  # those that matter came with the values
+        computed = list(_against_generator(solution) if is_chain else _against_exact_arithmetic(solution))
+    return [*_against_file(solution), *computed]
+
+
+def _against_file(solution: Solution) -> Iterator[Check]:
+    for key, stated in solution.file.references.items():
+        value = solution.measures[key].value
+        if value is None:
+            warnings.warn(f"{key} has no value to set beside its reference.", SymcoreWarning, stacklevel=2)
+        else:
+            yield Check(key, value, stated.value, stated.source, stated.provenance, stated.tolerance)
+
+
+def _against_generator(solution: Solution) -> Iterator[Check]:
+    chain, time = solution.file.model, solution.arguments["t"]
+    needed = [name for name in (*chain.parameters, time) if name in chain.parameters + solution.parameters]
+    trial = _trial_values([name for name in needed if name not in solution.values])
+    if trial and len(chain.states) > reference.MOST_DENSE_STATES:
+        return
+    values = solution.values | trial
+    references, source = reference.reference_measures(chain, values, values.get(time))
+    checked = False
+    for key, measure in solution.measures.items():
+        if key in references and not measure.problem:
+            with suppress(SymcoreError):  # the trial values may break a condition
+                value = measure.value
+                if value is None:
+                    value = float(measure.formula(values_for(measure.formula, values)))
+                label = f"{key} at trial values" if measure.missing else key
+                yield Check(label, value, references[key], source, "ours", _TOLERANCE)
+                checked = True
+    if checked and trial:
+        pairs = ", ".join(f"{name} = {value}" for name, value in trial.items())
+        solution.notes.append(f"The trial values of the checks are {pairs}.")
+
+
+def _trial_values(names: list[str]) -> Mapping[str, float]:
+    """Values between 0 and 1 suit rates, times and probabilities alike."""
+    draw = random.Random(0)
+    return {name: round(draw.uniform(0.1, 0.45), 3) for name in names}
+
+
+def _against_exact_arithmetic(solution: Solution) -> Iterator[Check]:
+    for key, measure in solution.measures.items():
+        formula = measure.formula
+        if measure.value is None or formula.kind != "closed" or formula.summary:
+            continue
+        printed = Formula(formula.expr)
+        with suppress(SymcoreError):
+            exact = printed.precise(values_for(printed, solution.values), digits=_DIGITS)
+            source = f"the printed formula in {_DIGITS}-digit arithmetic"
+            yield Check(key, measure.value, float(exact), source, "ours", _TOLERANCE)

@@ -2,10 +2,11 @@
 
 import math
 import os
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ import numpy as np
 
 from symcore.display.progress import progress
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
+from symcore.files.frames import header_and_rows
+from symcore.files.header import Required
 from symcore.files.table import Table, read_table, table_from_rows
 from symcore.metrology.records import Array, Record
 
@@ -42,6 +45,7 @@ _ALIASES = {
 # These name the instrument only where nothing else does: they may as well hold a row's number or "mm".
 _DOUBTFUL_NAMES = ("unit", "id", "name", "наименование")
 _LARGEST = 1e100
+_NO_LIMIT = {"lower": ("-inf", "-Inf", "-∞", -math.inf), "upper": ("inf", "Inf", "∞", math.inf)}
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def read_history(
     cost: float = 1.0,
     **reading: Any,
 ) -> History:
-    """Read a path, a DataFrame or {header: cells}. The limits replace the table's; `cost` fills gaps."""
+    """Read a path or a table in memory. The limits replace the table's; `cost` fills gaps."""
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     table = _open(path or source, _checked_roles(columns or {}), reading)
     table, found, left = _readings(table)
@@ -102,42 +106,21 @@ def _open(source: Any, names: dict[str, str], reading: dict[str, Any]) -> Table:
     aliases = {role: tuple(spellings.split(", ")) for role, spellings in _ALIASES.items()}
     if "instrument" not in names:
         aliases |= dict.fromkeys(_DOUBTFUL_NAMES, ())
-    required = [("date", "time", "year"), "value"]
+    required: Required = [("date", "time", "year"), "value"]
     try:
         if isinstance(source, Path):
             return read_table(source, aliases, required, names=names, **reading)
         style = {name: reading.get(name) for name in ("decimal", "date_order")}
-        return table_from_rows(
-            "The table", *_header_and_rows(source), aliases, required, names=names, **style
-        )
+        header, rows = header_and_rows(source)
+        return table_from_rows("The table", header, rows, aliases, required, names=names, **style)
     except SymcoreError as error:
-        if "there is no column" not in str(error):
+        missing = re.search(r"there is no column '(value|date)'", str(error))
+        if not missing or missing[1] in names:
             raise
         raise SymcoreError(
-            f"{error} Or say which column it is: --column ROLE=HEADER (columns={{role: header}} in Python)."
+            f"{error} Or say which column it is: --column {missing[1]}=HEADER "
+            f"(columns={{{missing[1]!r}: header}} in Python)."
         ) from None
-
-
-def _header_and_rows(source: Any) -> tuple[list[object], Any]:
-    if hasattr(source, "itertuples"):
-        if source.index.dtype.kind == "M" and source.index.name is None:
-            source = source.rename_axis("timestamp")
-        if any(name is not None and name not in source.columns for name in source.index.names):
-            source = source.reset_index()
-        return list(source.columns), source.itertuples(index=False, name=None)
-    if hasattr(source, "iter_rows"):
-        return list(source.columns), source.iter_rows()
-    if isinstance(source, Mapping) and source:
-        lengths = {
-            len(cells) if np.iterable(cells) and hasattr(cells, "__len__") else -1
-            for cells in source.values()
-        }
-        if len(lengths) > 1 or -1 in lengths:
-            raise SymcoreError("Every column of the history must be a list, and all of the same length.")
-        return list(source), zip(*source.values(), strict=True)
-    raise SymcoreError(
-        f"A history is a file's path, a DataFrame or a dict of columns, not {type(source).__name__}."
-    )
 
 
 def _numbers(table: Table, column: str, *, optional: bool = True) -> Array:
@@ -160,7 +143,7 @@ def _readings(table: Table) -> tuple[Table, Array, Array]:
             0, "value", "the column holds no readings. Name another with --column value=HEADER."
         )
     if empty.any():
-        rows = listing(table.row_numbers[index] for index in np.flatnonzero(empty))
+        rows = listing(table.row_numbers[index] for index in np.flatnonzero(empty).tolist())
         _warn(table, f"rows with no reading were left out: {rows}.")
         table = table.select(np.flatnonzero(~empty).tolist())
     return table, found[~empty], left[~empty]
@@ -205,6 +188,9 @@ def _whole(text: str) -> int:
 
 
 def _limits(table: Table, side: str, given: float | None) -> Array:
+    if side in table:
+        finite = ["" if cell in _NO_LIMIT[side] else cell for cell in table.cells[side]]
+        table = replace(table, cells={side: finite})
     written = _numbers(table, side)
     if given is None:
         return written

@@ -4,6 +4,8 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -35,7 +37,8 @@ class CanonicalDecomposition:
     """
 
     def __init__(self, mean: Iterable[Value], covariance: Any, times: Iterable[float] | None = None) -> None:
-        rows = covariance.tolist() if hasattr(covariance, "tolist") else covariance
+        rows = covariance.to_numpy() if hasattr(covariance, "to_numpy") else covariance
+        rows = rows.tolist() if hasattr(rows, "tolist") else rows
         means = _listed(mean, "mean")
         entries = [_listed(row, "covariance") for row in _listed(rows, "covariance")]
         size = len(means)
@@ -43,7 +46,7 @@ class CanonicalDecomposition:
             raise SymcoreError(f"With {size} means, the covariance must have {size} rows of {size} entries.")
         self.times = _checked_times(times, size)
         self._size = size
-        self._exact = size <= _MOST_EXACT and not isinstance(covariance, np.ndarray)
+        self._exact = size <= _MOST_EXACT and not _is_computed([*means, *chain(*entries)])
         if self._exact:
             self._mean = np.array([parse(entry) for entry in means], dtype=object)
             self._covariance = np.array([[parse(entry) for entry in row] for row in entries], dtype=object)
@@ -109,20 +112,17 @@ class CanonicalDecomposition:
                     compact(mean + news * phi)
                     for mean, phi in zip(means, self._functions[:, k - 1], strict=False)
                 ]
-                rule = _m(k - 1, at) + (sp.Function("x")(k) - _m(k - 1, k)) * _phi(k, at)
                 shown = [equation(_m(k, i), means[i - 1]) for i in sorted({k + 1, at})] if k < known else []
-                steps.append(
-                    Step(
-                        f"Reading {k} corrects it by what it did not foretell.",
-                        equation(_m(k, at), rule),
-                        *shown,
-                    )
-                )
+                reason = f"Reading {k} corrects it by what it did not foretell."
+                steps.append(Step(reason, _correction(k, at), *shown))
             result = means[-1]
         else:
             weights = np.linalg.solve(self._functions[:known, :known].T, self._functions[at - 1, :known])
             terms = zip(weights.tolist(), values, means, strict=False)
             result = means[-1] + sp.Add(*(weight * (value - mean) for weight, value, mean in terms))
+            if known:
+                reason = "Each reading in turn corrects the forecast by what it did not foretell. The last:"
+                steps.append(Step(reason, _correction(known, at)))
         return self._formula(result, _m(known, at), f"Forecast for verification {at}", steps, at)
 
     def variance(self, known: int, at: int) -> Formula:
@@ -196,12 +196,10 @@ class CanonicalDecomposition:
             )
 
     def _decomposition(self, terms: int, at: int) -> list[Step]:
-        if not self._exact or not terms:
-            return (
-                [Step("Factorise the covariance as `K = L*D*L^T`; column `nu` of `L` is `phi_nu`.")]
-                if terms
-                else []
-            )
+        if not terms:
+            return []
+        if not self._exact:
+            return [Step("Factorise the covariance: `K` = `L` `D` `L^T`. Column `nu` of `L` is `phi_nu`.")]
         steps = [
             Step(
                 "The covariance of the readings.",
@@ -229,6 +227,17 @@ def _m(known: int, at: int) -> sp.Expr:
 
 def _phi(term: int, at: int) -> sp.Expr:
     return sp.Function(f"phi_{term}")(at)
+
+
+def _correction(k: int, at: int) -> sp.Basic:
+    return equation(_m(k, at), _m(k - 1, at) + (sp.Function("x")(k) - _m(k - 1, k)) * _phi(k, at))
+
+
+def _is_computed(values: Sequence[Any]) -> bool:
+    """Whether these are numbers with rounding errors, which exact arithmetic would take for information."""
+    return all(isinstance(value, Real) for value in values) and any(
+        isinstance(value, float) and value != float(f"{value:.14g}") for value in values
+    )
 
 
 def _factorise_exactly(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,15 @@ from symcore.metrology.records import Array
 
 _SCAN = np.append(0.0, np.geomspace(1e-6, 1, 150))
 _BISECTIONS = 48
+
+
+class SharedDrift(Protocol):
+    """What a fleet has in common: a mean and a variance at any age. `ages` are those it was read at."""
+
+    @property
+    def ages(self) -> Array: ...
+
+    def __call__(self, ages: Array) -> tuple[Array, Array]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +40,11 @@ class Forecast:
     rate_error: Array
     span: Array
     age: Array | None = None
-    shared: Callable[[Array], tuple[Array, Array]] | None = None
+    shared: SharedDrift | None = None
 
     def rows(self, chosen: slice | np.ndarray) -> "Forecast":
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: v[chosen] for name, v in values.items() if isinstance(v, np.ndarray)})
+        return Forecast(**{name: v[chosen] if np.ndim(v) else v for name, v in values.items()})
 
     def with_uncertainty(self, uncertainty: float) -> "Forecast":
         """Add the standard uncertainty of the calibration itself, in quadrature."""
@@ -65,7 +75,7 @@ class Forecast:
     def band_meets(self, lower: Array, upper: Array, factor: Array, horizon: Array) -> Array:
         """Return the first time at which m ± `factor` u passes a limit; infinity if not by `horizon`."""
 
-        def outside(ahead: Array) -> Array:
+        def outside(ahead: Array) -> np.ndarray:
             mean, scale = self.at(ahead)
             width = factor[:, None] * scale
             return (mean + width > upper[:, None]) | (mean - width < lower[:, None])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def group_policies(
     )
 
 
-def _laws(name: str, given: Law | Sequence[Law]) -> list[Law]:
+def _laws(name: str, given: Any) -> list[Law]:
     laws = list(given) if isinstance(given, list | tuple) else [given]
     if not laws or not all(isinstance(law, Law) for law in laws):
         raise SymcoreError(f"{name} needs a law, a drift model or a list of them, not {given!r}.")

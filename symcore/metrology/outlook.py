@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 from symcore.display.progress import progress
 from symcore.metrology.fleet import fit_fleets
 from symcore.metrology.forecast import Forecast
-from symcore.metrology.records import Array, Record
+from symcore.metrology.misfits import has_jump, speeds_up
+from symcore.metrology.records import Record
 from symcore.metrology.regression import can_fit, fit_regression, fit_variables
 
 METHODS = ("auto", "regression", "canonical", "variables")
@@ -22,6 +23,8 @@ TOO_FEW = "too few readings"
 NO_LIMITS = "no limits"
 DRIFTING = "drifting"
 STEADY = "no significant drift"
+
+SPEEDING_UP = "Its drift is speeding up, which the forecast does not follow; the date may be too late."
 
 _BATCH = 1000
 _HORIZON = 1000  # how many lengths of the record ahead a date is looked for
@@ -217,19 +220,15 @@ def _review(outlook: Outlook, settings: Settings) -> None:
         outlook.notes.append(f"A forecast needs readings on at least {needed}; no date.")
     if not math.isnan(record.found[-1]) and not record.tolerates(record.found[-1]) and record.adjusted[-1]:
         outlook.notes.append("It was found out of tolerance at its last calibration.")
-    if outlook.forecast is not None and _has_jump(record.steps.durations, record.steps.changes):
+    if outlook.forecast is not None and has_jump(record.steps):
         outlook.notes.append("A reading jumps far from the rest: a slip, or an adjustment not recorded?")
+    if outlook.interval and _assumes_steady_rate(outlook, settings) and speeds_up(record.steps):
+        outlook.notes.append(SPEEDING_UP)
     outlook.notes.extend(record.notes)
 
 
-def _has_jump(durations: Array, changes: Array) -> bool:
-    """Whether one step strays from the usual drift by more than 20 times what three in four steps do."""
-    lasting = durations > 0
-    if np.count_nonzero(lasting) < 6:
-        return False
-    durations, changes = durations[lasting], changes[lasting]
-    middle = len(durations) // 2
-    rate, usual = np.sort(changes / durations)[middle], np.sort(durations)[middle]
-    strays = np.sort(np.abs(changes - rate * durations) / np.maximum(durations / usual, 1))
-    typical = strays[min(len(strays) * 3 // 4, len(strays) - 3)]
-    return bool(strays[-1] > 20 * typical > 1e-9 * np.abs(changes).max())
+def _assumes_steady_rate(outlook: Outlook, settings: Settings) -> bool:
+    """A polynomial can follow a curve, and so can a fleet's forecast up to the fleet's age."""
+    shared = outlook.forecast.shared if outlook.forecast else None
+    age_when_due = outlook.record.span + (outlook.interval or 0)
+    return settings.degree == 1 and (shared is None or age_when_due > shared.ages[-1])

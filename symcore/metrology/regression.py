@@ -15,9 +15,9 @@ def can_fit(record: Record, degree: int | None = None) -> bool:
     """Whether the record leaves a degree of freedom for the scatter. `degree` is for `fit_variables`."""
     durations = record.steps.durations
     if degree is None:
-        return np.count_nonzero(durations) >= 2
+        return int(np.count_nonzero(durations)) >= 2
     lengths = np.sort(durations[durations > 0])
-    distinct = 1 + np.count_nonzero(lengths[1:] > lengths[:-1] * 1.001)
+    distinct = 1 + int(np.count_nonzero(lengths[1:] > lengths[:-1] * 1.001))
     return len(lengths) > degree and distinct >= degree
 
 

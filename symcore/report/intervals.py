@@ -4,17 +4,18 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from symcore.display.progress import progress
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
 from symcore.files.history import History, read_history
 from symcore.files.output import write_all
 from symcore.metrology import quantities
 from symcore.metrology.fleet import FEWEST_INSTRUMENTS, FEWEST_READINGS
-from symcore.metrology.outlook import METHODS, Outlook, Settings, assess
+from symcore.metrology.outlook import METHODS, SPEEDING_UP, Outlook, Settings, assess
 from symcore.metrology.plan import by_instrument, plan_group
 from symcore.metrology.policies import Policy
 from symcore.report import intervals_tables as tables
@@ -46,9 +47,9 @@ def intervals(
 ) -> "IntervalPlan":
     """Forecast each instrument's drift, find when it is next due, and plan the group's verifications.
 
-    `history` is a CSV, TSV or XLSX file, a DataFrame or {header: cells}; `columns` maps roles to its
-    headers, such as {"value": "resistance"}. An instrument is due when the band that holds a reading with
-    probability `reliability` (0.95) meets `lower` or `upper`, which replace the history's own limits.
+    `history` is a CSV, TSV or XLSX file, a DataFrame, {header: cells} or a list of dicts; `columns` maps
+    roles to its headers, such as {"value": "resistance"}. An instrument is due when the band that holds a
+    reading with probability `reliability` (0.95) meets `lower` or `upper`, which replace the history's own.
     `method` is "auto", "regression", "canonical" or "variables", the last with a polynomial of `degree` (1).
     `uncertainty` is the standard uncertainty of a calibration. No interval exceeds `max_interval`, nor lets
     the forecast's standard uncertainty pass `max_uncertainty`. `cost` (1) is that of a verification where
@@ -119,7 +120,7 @@ class IntervalPlan:
             "policy": self.policy.name if self.policy else None,
             "warnings": self.warnings,
         }
-        return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False, default=str)
+        return json.dumps(content, indent=2, allow_nan=False, default=str)
 
     def plot(
         self, instrument: object = None, parameter: object = None, *, ax: "Axes | None" = None
@@ -138,7 +139,8 @@ class IntervalPlan:
         )
 
     def write(self, directory: str | os.PathLike[str], notation: str = "en") -> list[Path]:
-        """Write intervals.xlsx, .csv, .json, .html and .tex into a folder, all or none; return the paths."""
+        """Write intervals.xlsx, .csv, .json, .png, .html and .tex, all or none; return the paths."""
+        from symcore.report.intervals_plot import overview_png
         from symcore.report.spreadsheet import csv_bytes, xlsx_bytes
 
         sheets = {
@@ -146,12 +148,14 @@ class IntervalPlan:
             "Parameters": self.parameters if self._has_parameters() else [],
             "Policies": tables.policy_rows(self._group),
         }
-        files = {
-            "intervals.xlsx": xlsx_bytes({title: rows for title, rows in sheets.items() if rows}),
-            "intervals.csv": csv_bytes(self.instruments),
-            "intervals.json": f"{self.json()}\n".encode(),
-            **self.report().files("intervals", notation),
-        }
+        makers: list[Callable[[], dict[str, bytes]]] = [
+            lambda: {"intervals.xlsx": xlsx_bytes({title: rows for title, rows in sheets.items() if rows})},
+            lambda: {"intervals.csv": csv_bytes(self.instruments)},
+            lambda: {"intervals.json": f"{self.json()}\n".encode()},
+            lambda: {"intervals.png": overview_png(self._outlooks, self._history, self._settings)},
+            lambda: self.report().files("intervals", notation),
+        ]
+        files = {name: content for make in progress(makers, "Writing") for name, content in make().items()}
         return write_all(directory, files, inputs=filter(None, [self._history.path]))
 
     def __repr__(self) -> str:
@@ -164,18 +168,20 @@ class IntervalPlan:
         return "days" if self._history.dated else self._history.time_header
 
     def _summary(self) -> str:
-        unit = "days" if self._history.dated else f"the unit of the column {self._history.time_header!r}"
+        units = "Intervals are in days, and drift rates per day."
+        if not self._history.dated:
+            units = f"Intervals and drift rates use the time unit of the column {self._time_unit()!r}."
         return (
             f"An instrument is due when its {100 * self._settings.reliability:.10g} % forecast band meets a "
-            f"limit. Intervals and drift rates are in {unit}."
+            f"limit. {units}"
         )
 
     def _outlook(self, instrument: object, parameter: object) -> Outlook:
         known = {one.name: one for one in self._instruments}
         if instrument is None:
             chosen = min(self._instruments, key=lambda one: one.deciding.urgency)
-        elif str(instrument) in known:
-            chosen = known[str(instrument)]
+        elif (name := _name_among(known, instrument)) is not None:
+            chosen = known[name]
         else:
             raise SymcoreError(
                 f"There is no instrument {instrument!r}.{suggestion(instrument, known)} "
@@ -184,12 +190,18 @@ class IntervalPlan:
         if parameter is None:
             return chosen.deciding
         parameters = {outlook.record.parameter: outlook for outlook in chosen.parameters}
-        if str(parameter) not in parameters:
+        if (name := _name_among(parameters, parameter)) is None:
             raise SymcoreError(
                 f"{chosen.name} has no parameter {parameter!r}.{suggestion(parameter, parameters)} "
                 f"It has: {listing(parameters) or 'no named ones'}."
             )
-        return parameters[str(parameter)]
+        return parameters[name]
+
+
+def _name_among(names: Collection[str], given: object) -> str | None:
+    """Find a name; a number may be spelt 101 in the history and 101.0 by the caller, or the reverse."""
+    text = str(given)
+    return next((name for name in (text, text.removesuffix(".0"), f"{text}.0") if name in names), None)
 
 
 def _checked(
@@ -227,6 +239,11 @@ def _caveats(outlooks: list[Outlook], settings: Settings) -> list[str]:
         caveats.append(
             f"The due date lies far beyond the data for: {listing(far, 6)}. "
             "It rests on the drift staying as it was; --max-interval holds it back."
+        )
+    if curved := [outlook.record.label for outlook in outlooks if SPEEDING_UP in outlook.notes]:
+        caveats.append(
+            f"The drift is speeding up, so the due date may be too late, for: {listing(curved, 6)}. "
+            "Leave out the early readings, or hold the date back with --max-interval."
         )
     alone = [o.record.label for o in outlooks if o.forecast and o.forecast.method != "canonical"]
     if settings.method == "canonical" and alone:

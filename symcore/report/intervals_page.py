@@ -4,14 +4,13 @@ from collections import Counter, UserString
 from collections.abc import Sequence
 from typing import Any
 
-from symcore.display.plot import new_figure
 from symcore.display.text import shortened
 from symcore.files.history import History
 from symcore.metrology.outlook import Outlook, Settings
 from symcore.metrology.plan import GroupPlan
 from symcore.report import intervals_tables as tables
 from symcore.report.document import Report
-from symcore.report.intervals_plot import plot_outlook
+from symcore.report.intervals_plot import stacked_plots
 
 _MOST_ROWS = 500
 _MOST_PLOTS = 24
@@ -71,11 +70,7 @@ def intervals_report(
     if len(shown) < len(outlooks):
         report.text(f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any.")
     for start in range(0, len(shown), _PLOTS_TO_A_FIGURE):
-        batch = shown[start : start + _PLOTS_TO_A_FIGURE]
-        figure = new_figure(len(batch))
-        figure.set_figheight(max(2.3 * len(batch), 3.0))
-        for outlook, ax in zip(batch, figure.axes, strict=True):
-            plot_outlook(outlook, history, settings, ax)
+        figure = stacked_plots(shown[start : start + _PLOTS_TO_A_FIGURE], history, settings)
         report.figure(figure, "Readings, forecast and limits")
 
     _add_method(report, outlooks, settings)
@@ -92,8 +87,8 @@ def _add_method(report: Report, outlooks: Sequence[Outlook], settings: Settings)
     report.section("Method").text(
         "A future reading has the forecast `m` and the standard uncertainty `u`. An instrument is due when "
         "`m + k*u` meets its upper limit or `m - k*u` its lower one, for any of its parameters. The factor "
-        f"`k` is Student's quantile for the reliability {settings.reliability:.10g}; with two limits, each is "
-        "allowed half of the risk. A drift is significant if it passes Student's test at 5 %."
+        f"`k` is Student's quantile for the reliability {settings.reliability:.10g}; with two limits, "
+        "each is allowed half of the risk. A drift is significant if it passes Student's test at 5 %."
     )
     if settings.uncertainty:
         report.text(f"The band includes a calibration's standard uncertainty of {settings.uncertainty:g}.")

@@ -1,19 +1,40 @@
 """One record's readings, forecast band and limits."""
 
+import io
 import math
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from symcore.display.numbers import rounded
+from symcore.display.plot import new_figure
 from symcore.display.style import BLUE, GREEN, RED, default_axes, plain_label
 from symcore.display.text import printable, shortened
 from symcore.files.history import History
 from symcore.metrology.outlook import Outlook, Settings
 
 _GREY = "#444444"
+_IN_OVERVIEW = 4
+
+
+def overview_png(outlooks: Sequence[Outlook], history: History, settings: Settings) -> bytes:
+    """The most urgent records as one picture."""
+    urgent = sorted(outlooks, key=lambda outlook: outlook.urgency)[:_IN_OVERVIEW]
+    picture = io.BytesIO()
+    stacked_plots(urgent, history, settings).savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
+
+
+def stacked_plots(outlooks: Sequence[Outlook], history: History, settings: Settings) -> Figure:
+    figure = new_figure(len(outlooks))
+    figure.set_figheight(max(2.3 * len(outlooks), 3.0))
+    for outlook, ax in zip(outlooks, figure.axes, strict=True):
+        plot_outlook(outlook, history, settings, ax)
+    return figure
 
 
 def plot_outlook(outlook: Outlook, history: History, settings: Settings, ax: Axes | None = None) -> Axes:
@@ -45,7 +66,7 @@ def plot_outlook(outlook: Outlook, history: History, settings: Settings, ax: Axe
         ax.axvline(outlook.due - origin, color=_GREY, linestyle=":", linewidth=1.2, label="due")
     ax.set_title(f"{_label(record.label)}: {title}", fontsize=10)
     ax.set_ylabel(_label(history.value_header))
-    ax.ticklabel_format(axis="y", useMathText=True)
+    ax.ticklabel_format(axis="y", useMathText=True, useOffset=False)
     if history.dated:
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)

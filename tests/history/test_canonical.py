@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
 from scipy import stats
@@ -70,7 +71,7 @@ def test_a_small_sample_overfits_and_the_smooth_covariance_does_not(paths):
         readings -= readings[:, :1]
         with pytest.warns(sc.SymcoreWarning, match="fits their accidents"):
             sample = sc.CanonicalDecomposition.from_readings(readings[:15], smooth=False)
-        assert sum(variance > 0 for variance in sample.variances) == 14
+        assert sum(variance != 0 for variance in sample.variances) == 14
         assert np.allclose(
             sample.curve(readings[20, :9]),
             conditional(readings[:15].mean(0), np.cov(readings[:15].T), readings[20, :9]),
@@ -85,6 +86,19 @@ def test_a_small_sample_overfits_and_the_smooth_covariance_does_not(paths):
                 hits[smooth].extend(np.abs(mean - path)[9:] < 1.96 * np.sqrt(variance[9:]))
     assert np.std(errors[True]) < 0.8 * np.std(errors[False])
     assert np.mean(hits[False]) < 0.7 < 0.88 < np.mean(hits[True])
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, np.array, np.ndarray.tolist])
+def test_a_computed_singular_covariance_is_read_the_same_in_any_container(paths, convert):
+    readings = paths(4, 7)
+    mean, covariance = readings.mean(axis=0), np.cov(readings.T)
+    process = sc.CanonicalDecomposition(mean, convert(covariance))
+    assert process.variances[3:] == (0, 0, 0, 0)
+    assert process.forecast(readings[0, :3], at=7)() == pytest.approx(readings[0, 6])
+
+
+def test_an_array_may_go_with_parameters():
+    assert sc.CanonicalDecomposition(["m", 0], np.array([[2, 1], [1, 2]])).forecast(["x"], 2)(m=1, x=5) == 2
 
 
 def test_crossings_of_a_random_walk():
@@ -113,7 +127,7 @@ def test_crossings_of_a_random_walk():
         (lambda make: make(["m"], [[1]]).curve([]), "numbers for m"),
         (lambda make: make.from_readings([[1, 2, 3]]), "at least 3"),
         (
-            lambda make: make([0] * 8, [[f"K{i * j}_{i + j}" for j in range(8)] for i in range(8)]),
+            lambda make: make([0] * 7, [[f"K{i * j}_{i + j}" for j in range(7)] for i in range(7)]),
             "too large",
         ),
     ],

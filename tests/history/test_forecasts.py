@@ -1,15 +1,19 @@
 """The three methods against published values, dense linear algebra and simulation."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import symcore as sc
 from symcore.metrology.fleet import fit_fleets
+from symcore.metrology.misfits import speeds_up
 from symcore.metrology.records import Record
 from symcore.metrology.regression import fit_regression, fit_variables
 
-pytestmark = pytest.mark.filterwarnings("ignore:The due date lies far")
+pytestmark = pytest.mark.filterwarnings("ignore:The due date lies far", "ignore:The drift is speeding up")
 
 # NASA-HDBK-8739.19-5, the example of the variables method, as the tests of Sandia's suncal give it.
 NASA_DAYS = np.array([0, 70, 86, 104, 135, 167, 173]).cumsum()
@@ -112,6 +116,12 @@ def test_a_straight_line_band_fails_where_readings_wander(paths):
     assert np.mean(np.array(errors) < factor) < 0.6
 
 
+@pytest.mark.parametrize(("wander", "scatter"), [(0, 1), (1, 0)])
+def test_a_steady_drift_is_seldom_said_to_speed_up(paths, wander, scatter):
+    steady = records(paths(1000, 10, wander=wander, scatter=scatter))
+    assert np.mean([speeds_up(record.steps) for record in steady]) < 0.02
+
+
 def test_a_fleet_covers_what_it_says_with_a_narrower_band(paths):
     readings = paths(400, 12)
     young = records(readings[:200, :4])
@@ -130,6 +140,16 @@ def test_a_fleet_covers_what_it_says_past_its_own_age(paths):
     assert 0.93 < covered(forecast, readings[:, 8:]).mean() < 0.975
 
 
+def test_a_unit_left_out_is_forecast_as_well_as_a_member(paths):
+    by_fleet = runpy.run_path(str(Path(__file__).with_name("holdout.py")))["by_fleet"]
+    readings = paths(300, 10)
+    mean, width = by_fleet(np.arange(10.0), readings[1:], readings[0, :5])
+    ((_, forecast),) = fit_fleets(records(readings[:1, :5]) + records(readings[1:]), insist=False)
+    member_mean, scale = forecast.rows(slice(1)).at(np.arange(1.0, 6)[None])
+    assert mean == pytest.approx(member_mean[0], rel=0.01)
+    assert width == pytest.approx(1.968 * scale[0], rel=0.02)
+
+
 def test_a_young_instrument_follows_the_curve_of_its_elders(paths, columns_of):
     readings = paths(20, 12, rate=0, spread=0.01, wander=0.02, scatter=0.02) + np.arange(12) ** 2 / 10
     readings[0, 4:] = np.nan
@@ -140,7 +160,8 @@ def test_a_young_instrument_follows_the_curve_of_its_elders(paths, columns_of):
     assert by_fleet["method"] == "canonical"
     assert by_fleet["mean_crossing"] == pytest.approx(9, abs=0.15)
     assert 8.5 < by_fleet["due"] < by_fleet["mean_crossing"]
-    assert alone["due"] > 9
+    assert alone["drift_rate"] < by_fleet["drift_rate"] / 2
+    assert "speeding" not in by_fleet["notes"]
 
 
 def test_a_stranger_is_not_pulled_towards_the_fleet(paths, columns_of):

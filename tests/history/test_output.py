@@ -46,7 +46,7 @@ def test_names_stay_text_in_every_file(tmp_path):
     }
     plan = sc.intervals(history, lower=-0.6)
     written = {path.name for path in plan.write(tmp_path)}
-    assert {f"intervals.{kind}" for kind in ("xlsx", "csv", "json", "html", "tex")} <= written
+    assert {f"intervals.{kind}" for kind in ("xlsx", "csv", "json", "png", "html", "tex")} <= written
 
     rows = list(csv.DictReader((tmp_path / "intervals.csv").read_text("utf-8-sig").splitlines()))
     assert [row["instrument"] for row in rows] == ["'=1+1", "'@SUM(A1)", "a;'=2+2", *NAMES[3:]]
@@ -56,6 +56,9 @@ def test_names_stay_text_in_every_file(tmp_path):
     assert [(row[0].value, row[0].data_type) for row in cells] == [(name, "s") for name in NAMES]
     due = cells[0][[cell.value for cell in header].index("due")].value
     assert isinstance(due, datetime) and due.date() == plan.instruments[0]["due"]
+
+    assert plan.json().isascii()  # so that no console's encoding can spoil it
+    assert [row["instrument"] for row in json.loads(plan.json())["instruments"]] == NAMES
 
     page = (tmp_path / "intervals.html").read_text("utf-8")
     assert "&lt;b&gt;`x`&lt;/b&gt;" in page and "<b>`x`" not in page
@@ -76,6 +79,11 @@ def test_the_plotted_band_meets_the_limit_on_the_due_date(example):
     days, edge = ax.collections[-1].get_paths()[0].vertices.T
     assert days[edge > row["upper"]].min() == pytest.approx(dates.date2num(row["due"]), abs=6)
     assert {"as found", "as left", "limit", "95 % band"} <= set(ax.get_legend_handles_labels()[1])
+
+
+def test_a_numbered_instrument_is_found_by_its_number():
+    plan = sc.intervals({"instrument": [101.0], "time": [0], "value": [0]}, upper=1)
+    assert {plan.plot(name).get_title() for name in (101, 101.0, "101")} == {"101: too few readings"}
 
 
 def test_a_plot_of_what_is_not_there_suggests_a_name(example):

@@ -3,6 +3,7 @@
 import csv
 import warnings
 from datetime import date, timedelta
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -134,6 +135,16 @@ def test_a_slip_of_the_decimal_point_is_pointed_out():
     assert only(CLEAN, upper=1)["notes"] == ""
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_drift_that_speeds_up_warns_and_one_that_settles_does_not(sign):
+    ages = DAYS / DAYS[-1]
+    with pytest.warns(sc.SymcoreWarning, match="speeding up"):
+        assert (
+            "too late" in only({"date": DATES, "value": sign * ages**2 + NOISE}, lower=-2, upper=2)["notes"]
+        )
+    assert only({"date": DATES, "value": sign * ages * (3 - ages) / 2}, lower=-2, upper=2)["notes"] == ""
+
+
 def test_the_earliest_parameter_decides_and_an_unknown_one_is_named():
     history = {
         "parameter": ["gain"] * 8 + ["offset"] * 8 + ["new"],
@@ -152,7 +163,7 @@ def test_a_steady_parameter_is_not_outlasted_by_a_slowly_drifting_one():
     history = {
         "parameter": ["slow"] * 8 + ["steady"] * 8,
         "date": DATES * 2,
-        "value": [*VALUES / 1e4, *NOISE],
+        "value": [*VALUES / 1e3, *NOISE],
     }
     assert only(history, lower=-0.1, upper=0.1)["parameter"] == "steady"
 
@@ -239,6 +250,20 @@ def test_data_frames_and_workbooks_equal_the_clean_file(example, tmp_path):
         assert sc.intervals(history).json() == expected
 
 
+@pytest.mark.parametrize(
+    "history",
+    [
+        CLEAN | {"date": np.array(DATES, "datetime64[D]")},
+        CLEAN | {"date": np.array(DATES, "datetime64[ns]")},
+        CLEAN | {"value": [Decimal(str(value)) for value in VALUES]},
+        CLEAN | {"lower": [-np.inf] * 8},
+        [{"date": day, "value": value} for day, value in zip(DATES, VALUES, strict=True)],
+    ],
+)
+def test_other_tables_in_memory_equal_the_clean_one(history):
+    assert only(history, upper=1) == only(CLEAN, upper=1)
+
+
 def test_ambiguous_dates_name_the_option_that_settles_them():
     history = {"date": ["03/04/2021", "03/04/2022", "03/04/2023"], "value": [0, 0.1, 0.21]}
     with pytest.raises(sc.SymcoreError, match="--date-order"):
@@ -259,7 +284,7 @@ def test_ambiguous_dates_name_the_option_that_settles_them():
         (CLEAN, {"visit_cost": -1}, "cost of a visit"),
         (CLEAN, {"max_interval": 0}, "above 0"),
         (CLEAN, {"columns": {"valeu": "x"}}, "Did you mean 'value'"),
-        ({"date": DATES, "ohms": VALUES}, {}, "--column ROLE=HEADER"),
+        ({"date": DATES, "ohms": VALUES}, {}, "--column value=HEADER"),
         (CLEAN | {"value": [None] * 8}, {}, "no readings"),
         (CLEAN | {"value": [*VALUES[:7], "broken"]}, {}, "row 8.*not a number"),
         (CLEAN | {"value": VALUES * 1e200}, {}, "Change the unit"),

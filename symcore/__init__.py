@@ -23,8 +23,22 @@ if TYPE_CHECKING:
     from symcore.laws import Weibull as Weibull
     from symcore.markov.components import Component as Component
     from symcore.markov.components import System as System
+    from symcore.markov.chain import MarkovChain as MarkovChain
+    from symcore.markov.network import ActivityNetwork as ActivityNetwork
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
+    from symcore.metrology.economics import ServiceEconomics as ServiceEconomics
+    from symcore.metrology.equipment import Instrument as Instrument
+    from symcore.metrology.equipment import Workstation as Workstation
     from symcore.metrology.group import group_policies as group_policies
+    from symcore.metrology.limit_state import MetrologicalComplex as MetrologicalComplex
+    from symcore.metrology.schedule import VerificationSchedule as VerificationSchedule
+    from symcore.metrology.tolerance import ToleranceTest as ToleranceTest
+    from symcore.metrology.tolerance import required_reliability as required_reliability
+    from symcore.metrology.trends import ExponentialDrift as ExponentialDrift
+    from symcore.metrology.trends import LinearDrift as LinearDrift
+    from symcore.metrology.trends import PowerDrift as PowerDrift
+    from symcore.metrology.verdict import Verdict as Verdict
+    from symcore.renewal.loads import LoadProfile as LoadProfile
     from symcore.renewal.models import Attestation as Attestation
     from symcore.renewal.models import Renewal as Renewal
     from symcore.renewal.sedyakin import equivalent_age as equivalent_age
@@ -43,8 +57,21 @@ _HOMES = {
     "load_values": "files.model_file",
     "Component": "markov.components",
     "System": "markov.components",
+    "MarkovChain": "markov.chain",
+    "ActivityNetwork": "markov.network",
     "Report": "report.document",
     "CanonicalDecomposition": "metrology.canonical",
+    "ExponentialDrift": "metrology.trends",
+    "LinearDrift": "metrology.trends",
+    "PowerDrift": "metrology.trends",
+    "ServiceEconomics": "metrology.economics",
+    "Instrument": "metrology.equipment",
+    "Workstation": "metrology.equipment",
+    "MetrologicalComplex": "metrology.limit_state",
+    "VerificationSchedule": "metrology.schedule",
+    "ToleranceTest": "metrology.tolerance",
+    "required_reliability": "metrology.tolerance",
+    "Verdict": "metrology.verdict",
     "group_policies": "metrology.group",
     "intervals": "report.intervals",
     "Deterministic": "laws",
@@ -57,6 +84,7 @@ _HOMES = {
     "Weibull": "laws",
     "Attestation": "renewal.models",
     "Renewal": "renewal.models",
+    "LoadProfile": "renewal.loads",
     "equivalent_age": "renewal.sedyakin",
 }
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.implicit import kind_of, root, solved
@@ -85,7 +86,8 @@ class Law:
 
     def mean(self) -> Formula:
         """The expected value."""
-        return self._formula(self._mean(), "T_0", "Mean")
+        mean = self._mean()
+        return self._formula(mean, "T_0", "Mean", form=self._tabulated(mean, sp.oo))
 
     def laplace(self, s: Value = "s") -> Formula:
         """a*(s) = E exp(−sX), the Laplace transform of the density."""
@@ -150,7 +152,20 @@ class Law:
     def _mean(self) -> sp.Expr:
         u = sp.Dummy("u")
         closed = transform(self._survival(u), u, sp.S.Zero)
-        return self._limited_mean(self.support[1]) if closed is None else closed.xreplace({sp.zoo: sp.oo})
+        if closed is None or (closed.has(sp.zoo) and closed != sp.zoo):
+            return self._limited_mean(self.support[1])
+        return sp.oo if closed == sp.zoo else closed
+
+    def _tabulated(self, integral: sp.Expr, t: sp.Expr) -> sp.Expr | None:
+        """A routine for this integral of the survival up to t, where plain quadrature diverges or is slow."""
+        from symcore.numeric.kernels.best_period import limited_mean
+
+        if not integral.has(sp.Integral) or integral.has(AppliedUndef) or self.support[0] == -sp.oo:
+            return None
+        is_nested = kind_of(self._survival(sp.Dummy())) == "implicit"
+        is_endless = isinstance(integral, sp.Integral) and integral.limits[0][2] == sp.oo
+        is_needed = is_endless or (is_nested and (t != sp.oo or isinstance(integral, sp.Integral)))
+        return over_laws(limited_mean, "I_num", [self], t, sweep=True) if is_needed else None
 
     def _mean_duration(self) -> sp.Expr:
         """The mean of max(X, 0)."""
@@ -182,6 +197,10 @@ class Law:
     def _final_hazard(self) -> sp.Expr | None:
         """The limit of the hazard at great ages, if it is known."""
         return sp.oo if self.support[1] != sp.oo else None
+
+    def _scaling(self) -> "tuple[sp.Expr, Law] | None":
+        """A scale, and the law of the quantity divided by it, if the family has such a parameter."""
+        return None
 
     def _is_mortal(self) -> bool:
         """Whether every unit is known to fail in the end."""
@@ -246,7 +265,12 @@ class Law:
         return self._formula(measure(time), sp.Function(letter)(time), title, conditions)
 
     def _formula(
-        self, expr: sp.Expr, name: sp.Expr | str, title: str, conditions: Iterable[Condition] = ()
+        self,
+        expr: sp.Expr,
+        name: sp.Expr | str,
+        title: str,
+        conditions: Iterable[Condition] = (),
+        form: sp.Expr | None = None,
     ) -> Formula:
         return Formula(
             expr,
@@ -255,6 +279,7 @@ class Law:
             steps=[Step(f"{title} of the law.", equation(name, expr))],
             conditions=[*self.conditions, *conditions],
             accepts=self.parameters,
+            form=form,
         )
 
 

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from symcore.algebra.compact import compact
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.algebra.parsing import Value
 from symcore.formula import Condition
 from symcore.laws.base import Law, Recipe, finite, not_negative, positive
+from symcore.laws.powers import power
 
 # Up to this whole shape a gamma law is written out as a sum of exponential stages.
 _MOST_STAGES = 12
@@ -24,10 +26,10 @@ class Weibull(Law):
         return {"shape": self.shape, "scale": self.scale}
 
     def _resource(self, t: sp.Expr) -> sp.Expr:
-        return _power(t / self.scale, self.shape)
+        return power(t / self.scale, self.shape)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return self.shape / self.scale * _power(t / self.scale, self.shape - 1)
+        return self.shape / self.scale * power(t / self.scale, self.shape - 1)
 
     def _survival(self, t: sp.Expr) -> sp.Expr:
         return sp.exp(-self._resource(t))
@@ -44,18 +46,19 @@ class Weibull(Law):
         return self.scale / self.shape * sp.lowergamma(1 / self.shape, self._resource(t))
 
     def _age(self, resource: sp.Expr) -> sp.Expr:
-        if resource.is_Pow and resource.exp == self.shape:
-            return self.scale * resource.base
-        return self.scale * resource ** (1 / self.shape)
+        return self.scale * power(resource, 1 / self.shape)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._age(_resource_at(p))
+
+    def _scaling(self) -> tuple[sp.Expr, Law]:
+        return self.scale, Weibull(self.shape, 1)
 
     def _final_hazard(self) -> sp.Expr:
         return sp.Piecewise((0, self.shape < 1), (sp.oo, self.shape > 1), (1 / self.scale, True))
 
     def _recipe(self) -> Recipe:
-        return self._recipe_from("hazard", self._resource, self._hazard)
+        return ["weibull"], [self.shape, self.scale]
 
 
 class Gamma(Law):
@@ -87,7 +90,7 @@ class Gamma(Law):
             return self.rate * sp.exp(
                 (self.shape - 1) * sp.log(x) - x - sp.loggamma(self.shape, evaluate=False), evaluate=False
             )
-        return self.rate * _power(x, self.shape - 1) * sp.exp(-x) / sp.gamma(self.shape)
+        return self.rate * power(x, self.shape - 1) * sp.exp(-x) / sp.gamma(self.shape)
 
     def _mean(self) -> sp.Expr:
         return self.shape / self.rate
@@ -104,6 +107,9 @@ class Gamma(Law):
 
     def _converges(self, s: sp.Expr) -> list[Condition]:
         return [Condition(s > -self.rate, "the transform converges only to the right of its pole")]
+
+    def _scaling(self) -> tuple[sp.Expr, Law]:
+        return 1 / self.rate, Exponential(1) if self.shape == 1 else Gamma(self.shape, 1)
 
     def _final_hazard(self) -> sp.Expr:
         return self.rate
@@ -135,7 +141,7 @@ class Exponential(Gamma):
         return self._age(_resource_at(p))
 
     def _recipe(self) -> Recipe:
-        return self._recipe_from("hazard", self._resource, self._hazard)
+        return ["weibull"], [sp.S.One, 1 / self.rate]
 
 
 class Uniform(Law):
@@ -198,6 +204,9 @@ class Uniform(Law):
     def _age(self, resource: sp.Expr) -> sp.Expr:
         age = self.low + (self.high - self.low) * (1 - sp.exp(-resource))
         return age if self.low == 0 else sp.Piecewise((0, resource <= 0), (sp.Max(age, 0), True))
+
+    def _scaling(self) -> tuple[sp.Expr, Law]:
+        return self.high, Uniform(compact(self.low / self.high), 1)
 
 
 class Deterministic(Law):
@@ -345,6 +354,9 @@ class Lognormal(Law):
     def _age(self, resource: sp.Expr) -> sp.Expr:
         return sp.exp(self.mu - self.sigma * PhiInverse(sp.exp(-resource)))
 
+    def _scaling(self) -> tuple[sp.Expr, Law]:
+        return sp.exp(self.mu), Lognormal(0, self.sigma)
+
     def _final_hazard(self) -> sp.Expr:
         return sp.S.Zero
 
@@ -358,15 +370,6 @@ def _bell(z: sp.Expr) -> sp.Expr:
 
 def _resource_at(p: sp.Expr) -> sp.Expr:
     return sp.oo if p == 1 else -sp.log(1 - p)
-
-
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """Raise a time to a power, keeping (t/c)^k in one piece where SymPy would scatter it into radicals."""
-    if base == 0 and exponent.is_negative:
-        return sp.oo
-    if exponent in (0, 1) or base in (0, 1, sp.oo):
-        return base**exponent
-    return sp.Pow(base, exponent, evaluate=False)
 
 
 def _incomplete(function: type, order: sp.Expr, x: sp.Expr) -> sp.Expr:

@@ -5,6 +5,8 @@ Each function returns None where its table has no entry; the caller then falls b
 
 import sympy as sp
 
+from symcore.laws.powers import power
+
 _MOST_TERMS = 200
 _HIGHEST_POWER = 20
 
@@ -44,23 +46,26 @@ def integral_from_zero(expr: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr | N
     if rest.is_Add:
         parts = [integral_from_zero(term, x, end) for term in rest.args]
         return None if None in parts else factor * sp.Add(*parts)
-    base, power = rest.as_base_exp()
+    base, order = rest.as_base_exp()
     if not base.has(x):
-        exponent = line(power * sp.log(base), x)
+        exponent = line(order * sp.log(base), x)
         if exponent is None:
             return None
-        return factor * sp.exp(exponent[1]) * (sp.exp(exponent[0] * end) - 1) / exponent[0]
+        slope, start = exponent
+        grown = sp.exp(slope * end)
+        ratio = (1 - grown) / -slope if slope.could_extract_minus_sign() else (grown - 1) / slope
+        return factor * sp.exp(start) * ratio
     linear = line(base, x)
-    if linear is None or power.has(x):
+    if linear is None or order.has(x):
         return None
     slope, start = linear
     if start == 0:
-        if (power + 1).is_nonpositive:
+        if (order + 1).is_nonpositive:
             return factor * sp.oo
-        return factor * (slope * end) ** (power + 1) / (slope * (power + 1))
-    if power == -1:
+        return factor * power(slope * end, order + 1) / (slope * (order + 1))
+    if order == -1:
         return factor * sp.log((slope * end + start) / start) / slope
-    return factor * ((slope * end + start) ** (power + 1) - start ** (power + 1)) / (slope * (power + 1))
+    return factor * (power(slope * end + start, order + 1) - power(start, order + 1)) / (slope * (order + 1))
 
 
 def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
@@ -78,7 +83,7 @@ def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
         elif expr.is_Pow and expr.exp.has(x):
             inner, value = expr.exp, sp.log(value) / sp.log(expr.base)
         elif expr.is_Pow and not (expr.exp.is_even and expr.base.xreplace({x: 0}).is_negative):
-            inner, value = expr.base, value ** (1 / expr.exp)
+            inner, value = expr.base, power(value, 1 / expr.exp)
         else:
             return None
         expr = inner

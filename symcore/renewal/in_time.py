@@ -160,15 +160,14 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
     elif closed and (closed.until == sp.oo or kind == "closed"):
         expr, defining = closed.at(time), []
         if closed.until != sp.oo:
-            conditions.append(Condition(time < closed.until, "the closed form holds only that far"))
+            conditions.append(Condition(closed.holds_at(time), closed.validity()))
     else:
         expr = _numerically(cycle, measure, time, accuracy, closed.until if closed else sp.S.Zero)
         if closed:
-            expr = sp.Piecewise((closed.at(time), time < closed.until), (expr, True))
-            reason = (
-                f"the closed form holds for `t < {closed.until}`; later the equation is solved numerically"
+            expr = sp.Piecewise((closed.at(time), closed.holds_at(time)), (expr, True))
+            conditions.append(
+                Condition(None, f"{closed.validity()}; later the equation is solved numerically")
             )
-            conditions.append(Condition(None, reason))
         if measure is FREQUENCY and cycle.life._atom() is not None:
             conditions.append(_between_fixed_failures(cycle))
 

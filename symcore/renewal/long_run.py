@@ -10,8 +10,6 @@ from symcore.algebra.compact import compact, tidy
 from symcore.errors import SymcoreError
 from symcore.formula import Formula, Step, equation
 from symcore.laws import Deterministic, Exponential, Law
-from symcore.laws.base import over_laws
-from symcore.numeric.kernels.best_period import mean_life
 from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, endings
 from symcore.renewal.runs import run_transform
@@ -44,9 +42,10 @@ def long_run(
     worn: list[Step] = []
     if cycle.spare is None or is_ageless(cycle.life):
         expr = put_in(general, run | pauses)
+        form = _computing_form(cycle, general, run | pauses, mean_run if cycle.period else next(iter(run)))
     else:
         expr, step = _with_worn_spares(cycle, general, run, pauses)
-        worn.append(step)
+        worn, form = [step], None
 
     def steps() -> list[Step]:
         found = list(dict.fromkeys(step for level in levels for step in level.steps))
@@ -64,7 +63,7 @@ def long_run(
         return [*found, *([Step("Put in the laws of the model.", *given)] if given else []), *worn]
 
     conditions = cycle.holds_until(sp.oo)
-    return cycle.formula(expr, name, title, steps, conditions, form=_allowing_endless_life(cycle, expr))
+    return cycle.formula(expr, name, title, steps, conditions, form=form)
 
 
 def _same(known: Letters, letter: sp.Expr, value: sp.Expr) -> bool:
@@ -90,19 +89,17 @@ def fixed_period_step(life: Law) -> Step:
     )
 
 
-def _allowing_endless_life(cycle: Cycle, expr: sp.Expr) -> sp.Expr | None:
-    """A form that gives the limit where the integral for the mean life diverges."""
-    if cycle.period or cycle.spare:
+def _computing_form(cycle: Cycle, general: sp.Expr, values: Letters, letter: sp.Expr) -> sp.Expr | None:
+    """The measure with the mean run, called `letter`, from the law's own routine, which may find it infinite."""
+    length = sp.oo if cycle.period is None else cycle.fixed_period
+    mean = None if length is None else cycle.life._tabulated(values[letter], length)
+    if mean is None:
         return None
-    endless = [part for part in expr.atoms(sp.Integral) if part.dummy_eq(_mean(cycle.life))]
-    if not endless or endless[0].limits[0][2] != sp.oo or replace(cycle, repair=None).is_abstract:
-        return None
-    mean = sp.Dummy("T_0")
-    general, computed = expr.xreplace({endless[0]: mean}), over_laws(mean_life, "T_0", [cycle.life])
-    return sp.Piecewise(
-        (general.xreplace({mean: computed}), sp.Gt(1 / computed, 0, evaluate=False)),
-        (put_in(general, {mean: sp.oo}), True),
-    )
+    finite = put_in(general, values | {letter: mean})
+    if cycle.period:
+        return finite
+    endless = put_in(general, values | {letter: sp.oo})
+    return sp.Piecewise((finite, sp.Gt(1 / mean, 0, evaluate=False)), (endless, True))
 
 
 def _with_worn_spares(cycle: Cycle, general: sp.Expr, run: Letters, pauses: Letters) -> tuple[sp.Expr, Step]:

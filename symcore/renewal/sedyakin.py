@@ -43,11 +43,11 @@ def spare_conditions(spare: Law, time: sp.Expr) -> list[Condition]:
 def age_of_spare(life: Law, spare: Law, time: sp.Expr) -> sp.Expr:
     if life == spare:
         return time
-    age = life._age(_while_alive(spare._resource(time)))
+    age = life._age(while_alive(spare._resource(time)))
     return tidy(age) if kind_of(age) == "closed" else age
 
 
-def _while_alive(resource: sp.Expr) -> sp.Expr:
+def while_alive(resource: sp.Expr) -> sp.Expr:
     """Drop the branch beyond the end of the range, which `spare_conditions` rules out."""
     if isinstance(resource, sp.Piecewise) and resource.args[-1].expr == sp.oo:
         *early, last, _ = resource.args
@@ -76,7 +76,7 @@ def age_steps(life: Law, spare: Law, time: sp.Expr) -> list[Step]:
 
 def _equal_resources(life: Law, spare: Law, time: sp.Expr) -> sp.Eq:
     age = sp.Dummy("x")
-    return equation(_while_alive(life._resource(age)), _while_alive(spare._resource(time)))
+    return equation(while_alive(life._resource(age)), while_alive(spare._resource(time)))
 
 
 def equivalent_age(life: Law, spare: Law, t: Value = "t") -> Formula:

@@ -7,12 +7,13 @@ import sympy as sp
 
 from symcore.algebra.building import size, substitute
 from symcore.algebra.calculus import differentiate
-from symcore.algebra.compact import compact, tidy
+from symcore.algebra.compact import compact
 from symcore.algebra.implicit import kind_of
 from symcore.formula import Condition, Step, equation
 from symcore.laws import Law
 from symcore.laws.tables import integral_from_zero, inverse
 from symcore.renewal.equations import Flow, convolution, spare_age, t, tau
+from symcore.renewal.sedyakin import while_alive
 
 _LARGEST_SIMPLIFIED = 60
 
@@ -27,6 +28,22 @@ class ClosedForm(NamedTuple):
     def at(self, time: sp.Expr) -> sp.Expr:
         return substitute(self.function.expr, {self.function.variables[0]: time})
 
+    def _ranges(self) -> list[tuple[sp.Expr, sp.Basic]]:
+        """Each end of the range, with the case in which it applies."""
+        if not isinstance(self.until, sp.Piecewise):
+            return [(self.until, sp.true)]
+        (first, case), (second, _) = self.until.args
+        return [(first, case), (second, ~case)]
+
+    def holds_at(self, time: sp.Expr) -> sp.Basic:
+        return sp.Or(*(sp.And(time < end, case) for end, case in self._ranges()))
+
+    def validity(self) -> str:
+        cases = [
+            f"`t < {end}`" + (f" if `{case}`" if case != sp.true else "") for end, case in self._ranges()
+        ]
+        return f"the closed form holds for {', and for '.join(cases)}"
+
 
 def by_separation(life: Law, spare: Law | None, cumulative: bool) -> ClosedForm | None:
     """Solve for the failure frequency, or for its integral, if a(t − τ + x(τ)) is some f(t)·h(τ).
@@ -37,7 +54,7 @@ def by_separation(life: Law, spare: Law | None, cumulative: bool) -> ClosedForm 
     if life._atom() is not None or life._failure(sp.S.Zero) != 0:
         return None
     if spare == life:
-        solution = life._resource(time) if cumulative else tidy(life._hazard(time))
+        solution = while_alive(life._resource(time) if cumulative else life._hazard(time))
         return ClosedForm(sp.Lambda(time, solution), sp.oo, _equally_aged_steps(cumulative))
     if life.support[0] != 0 or (spare and spare.support[0] != 0):
         return None
@@ -54,7 +71,7 @@ def by_separation(life: Law, spare: Law | None, cumulative: bool) -> ClosedForm 
     exponent, until = integral_from_zero(diagonal, time, time), _range(life, fitted, time, conditions)
     if exponent is None or until is None:
         return None
-    frequency = density * sp.exp(tidy(exponent))
+    frequency = density * sp.exp(exponent)
     solution = integral_from_zero(frequency, time, time) if cumulative else frequency
     if solution is None:
         return None
@@ -122,7 +139,13 @@ def _range(life: Law, fitted: sp.Expr, time: sp.Symbol, conditions: list[Conditi
         return None
     # Spares that at first age faster than a working unit lead it most when they age just as fast.
     soonest = _simplified(turn + end - fitted.xreplace({time: turn}), conditions)
+    soonest = soonest.replace(sp.log, _log_of_larger)
     return sp.Piecewise((soonest, pace.xreplace({time: 0}) > 1), (end, True))
+
+
+def _log_of_larger(argument: sp.Expr) -> sp.Expr:
+    """ln(1/x) as −ln x."""
+    return -sp.log(1 / argument) if sp.numer(argument) == 1 else sp.log(argument)
 
 
 def _simplified(expr: sp.Expr, conditions: Iterable[Condition], keep_signs: bool = False) -> sp.Expr:

@@ -29,6 +29,7 @@ class Lifetime:
     hazard: Curve
     breaks: np.ndarray
     fixed: float | None = None
+    inverse: Curve | None = None  # of the resource, where it is known
 
     def survival(self, t: np.ndarray) -> np.ndarray:
         return np.exp(-self.resource(t))
@@ -42,6 +43,8 @@ class Lifetime:
 
     def age(self, resource: np.ndarray) -> np.ndarray:
         """The least age at which this much resource is spent; infinite if it never is."""
+        if self.inverse:
+            return self.inverse(resource)
         low, high = 1.0, 1.0
         positive = resource[resource > self.resource(np.zeros(1))]
         if not positive.size:
@@ -62,15 +65,26 @@ def read_lifetimes(recipe: str, operands: tuple[Any, ...]) -> tuple[list[Lifetim
     return [_read_lifetime(word, words, supply) for word in words], list(supply)
 
 
+def lifetime_curve(*operands: Any, recipe: str, curve: str) -> np.ndarray:
+    """Return the "resource", "hazard", "survival" or "density" of a law at the ages in the last operand."""
+    (law,), (ages,) = read_lifetimes(recipe, operands)
+    return getattr(law, curve)(np.asarray(ages, float))
+
+
 def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> Lifetime:
     if word == "sum":
         return _sum_lifetime(*(_read_lifetime(next(words), words, operands) for _ in range(2)))
     if word == "shifted":
         return _shifted_lifetime(next(operands), _read_lifetime(next(words), words, operands))
+    if word == "stages":
+        durations = [next(operands) for _ in range(int(next(words)) - 1)]
+        laws = [_read_lifetime(next(words), words, operands) for _ in range(len(durations) + 1)]
+        return _staged_lifetime(laws, durations)
     if word == "fixed":
         value = next(operands)
         return Lifetime(lambda t: np.where(t < value, 0.0, np.inf), np.zeros_like, np.array([value]), value)
-    named = {"gamma": _gamma_lifetime, "normal": _normal_lifetime, "lognormal": _lognormal_lifetime}
+    named = {"weibull": _weibull_lifetime, "gamma": _gamma_lifetime}
+    named |= {"normal": _normal_lifetime, "lognormal": _lognormal_lifetime}
     if word in named:
         return named[word](next(operands), next(operands))
     costly = word == "table"
@@ -113,6 +127,15 @@ def _lifetime_from_tails(failure: Curve, survival: Curve, density: Curve, breaks
         return np.where(alive > 0, density(t) / alive, np.inf)
 
     return Lifetime(_resource_from_tails(failure, survival), hazard, breaks)
+
+
+def _weibull_lifetime(shape: float, scale: float) -> Lifetime:
+    return Lifetime(
+        lambda t: (t / scale) ** shape,
+        lambda t: shape / scale * (t / scale) ** (shape - 1),
+        _NO_BREAKS,
+        inverse=lambda resource: scale * resource ** (1 / shape),
+    )
 
 
 def _gamma_lifetime(shape: float, rate: float) -> Lifetime:
@@ -177,6 +200,35 @@ def _shifted_lifetime(shift: float, law: Lifetime) -> Lifetime:
         lambda t: np.where((t > shift) & (t < end), level, hazard(t)),
         np.append(breaks, end),
     )
+
+
+def _staged_lifetime(laws: list[Lifetime], durations: list[float]) -> Lifetime:
+    """Each law in turn, entered at the age at which it has spent the resource of the stages before it."""
+    ages = [0.0]
+    for before, law, duration in zip(laws, laws[1:], durations, strict=False):
+        spent = before.resource(np.array([ages[-1] + duration])) if ages[-1] < np.inf else np.array([np.inf])
+        ages.append(law.age(spent)[0] if spent[0] < np.inf else np.inf)
+        if ages[-1] == np.inf > spent[0]:
+            raise ValueError(
+                f"The law of stage {len(ages)} never spends the resource that the stages before it have spent."
+            )
+    starts = np.append(0, np.cumsum(durations))
+
+    def by_stage(curve: str) -> Curve:
+        def values(t: np.ndarray) -> np.ndarray:
+            stages, result = np.searchsorted(starts[1:], t, side="right"), np.full(np.shape(t), np.inf)
+            for n in np.unique(stages):
+                if ages[n] < np.inf:
+                    result[stages == n] = getattr(laws[n], curve)(t[stages == n] - starts[n] + ages[n])
+            return result
+
+        return values
+
+    breaks = [starts[1:]]
+    for law, age, start, end in zip(laws, ages, starts, [*starts[1:], np.inf], strict=True):
+        own = law.breaks - age + start
+        breaks.append(own[(own > start) & (own < end)])
+    return Lifetime(by_stage("resource"), by_stage("hazard"), np.concatenate(breaks))
 
 
 def _sum_lifetime(first: Lifetime, second: Lifetime) -> Lifetime:

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from symcore.laws import Normal as Normal
     from symcore.laws import Uniform as Uniform
     from symcore.laws import Weibull as Weibull
+    from symcore.markov.chain import MarkovChain as MarkovChain
     from symcore.markov.components import Component as Component
     from symcore.markov.components import System as System
-    from symcore.markov.chain import MarkovChain as MarkovChain
     from symcore.markov.network import ActivityNetwork as ActivityNetwork
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
     from symcore.metrology.economics import ServiceEconomics as ServiceEconomics

@@ -56,6 +56,7 @@ class Kernel(Routine):
     options: tuple[tuple[str, Any], ...] = ()
     careful: tuple[int, ...] = ()  # the function operands that need checked arithmetic
     precise: Callable[..., Any] | None = None  # the same method on mpmath numbers
+    shows_progress: bool = False  # it takes `watch`, which wraps its main loop
 
 
 class _Held(sp.Atom):

@@ -28,14 +28,18 @@ def as_exact(value: sp.Expr) -> Exact:
     return fmpq(value.p, value.q) if value.is_Rational else float(value)
 
 
-def _run(program: Program, inputs: Sequence[arb]) -> list[arb]:
+def _run(program: Program, inputs: Sequence[arb], nudge: arb | None = None) -> list[arb]:
+    """With `nudge`, a tape's rates that are exactly zero are raised to about that."""
     slots: list[Any] = []
     given = iter(inputs)
     for operation, operands, payload in program.instructions:
         if operation in OPERATIONS:
             slots.append(OPERATIONS[operation].ball(*[slots[i] for i in operands]))
         elif operation == "tape":
-            slots.append(payload.run([slots[i] for i in operands]))
+            rates = [slots[i] for i in operands]
+            if nudge is not None:
+                rates = [nudge * (k + 1) if rate.is_zero() else rate for k, rate in enumerate(rates)]
+            slots.append(payload.run(rates))
         elif operation == "item":
             slots.append(slots[operands[0]][payload])
         elif operation == "input":
@@ -52,12 +56,16 @@ def _settled(ball: arb, bits: int) -> arb | None:
 
 
 def _refine(
-    program: Program, inputs: Callable[[], list[arb]], bits: int, spare: Sequence[int]
+    program: Program,
+    inputs: Callable[[], list[arb]],
+    bits: int,
+    spare: Sequence[int],
+    nudge: arb | None = None,
 ) -> list[arb | None]:
     found: list[arb | None] = [None] * len(program.outputs)
     for extra in spare:
         with _PRECISION_IS_GLOBAL, ctx.workprec(bits + extra):
-            balls = _run(program, inputs())
+            balls = _run(program, inputs(), nudge)
             found = [
                 _settled(ball, bits) if old is None else old for old, ball in zip(found, balls, strict=True)
             ]
@@ -96,7 +104,7 @@ def _limits(program: Program, point: Sequence[Exact], bits: int) -> list[arb | N
                 for x, step in zip(point, steps, strict=True)
             ]
 
-        return _refine(program, inputs, bits, spare)
+        return _refine(program, inputs, bits, spare, arb(2) ** -closeness)
 
     trends = [
         list(map(_trend, approach(line, near), approach(line, 2 * near), [bits] * len(program.outputs)))

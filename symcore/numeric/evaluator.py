@@ -131,6 +131,8 @@ class _Implicit:
         ]
         method = partial(self.kernel.function, **dict(self.kernel.options))
         watch: Callable[[Any], Any] = iter if session.nested else partial(progress, description="Solving")
+        if self.kernel.shows_progress:
+            method = partial(method, watch=watch)
         return each_point(method, operands, self.kernel.sweep, session.failures, watch)
 
     def _closure(

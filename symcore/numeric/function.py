@@ -159,7 +159,12 @@ class NumericFunction:
                 if ranges.is_true(ranges.output_range(test.program, test.constants, extent)):
                     continue
             involved = {name: arrays[name] for name in names}
-            (holds,) = test.accurate({sp.Symbol(name): array for name, array in involved.items()}, session)
+            values = {sp.Symbol(name): array for name, array in involved.items()}
+            (holds,) = test.accurate(values, session)
+            if (holds == 0).any() and isinstance(relation, sp.Le | sp.Ge):
+                # Probabilities that were normalised in floating point may sum to a hair over 1.
+                eased = sp.Le(relation.lts, relation.gts + abs(relation.gts) / 10**15, evaluate=False)
+                holds = np.fmax(holds, Evaluator([eased]).accurate(values, session)[0])
             if np.isnan(holds).any() and session.failures:
                 raise self._undefined(np.isnan(holds), involved, session)
             if not (holds == 1).all():

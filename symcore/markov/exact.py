@@ -1,0 +1,70 @@
+"""A cycle's ratio as a quotient of polynomials, by elimination without fractions.
+
+Scaling a state's rates and rewards by one factor changes no ratio, so each row is kept as polynomials
+with no common factor.
+"""
+
+from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, multiply
+from symcore.markov.cycle import Cycle, Order, watched
+from symcore.numeric.kernels.chains import BOTTOM, TOP
+
+_Row = dict[int, Polynomial]
+
+_COST_OF_A_CALL = 20  # in products of two terms
+_MOST_TERMS = 3_000_000  # in one row
+
+
+def exact_ratio(cycle: Cycle, order: Order, ring: Ring, budget: int) -> Quotient:
+    """Raises `TooLarge` before the work passes `budget`, which counts products of two terms."""
+    rows = [_whole({key: ring.quotient(value) for key, value in row.items()}) for row in cycle.rows()]
+    for state, sources in watched(order):
+        row, rows[state] = rows[state], {}
+        total = sum(value for key, value in row.items() if key >= 0)
+        if total.is_zero():
+            raise ZeroDivisionError
+        for source in sources:
+            heir = rows[source]
+            rate = heir.pop(state)
+            common = total.gcd(rate)
+            scale, weight = (total, rate) if common.is_one() else (total / common, rate / common)
+            budget -= _cost(scale, heir) + _cost(weight, row)
+            if budget < 0:
+                raise TooLarge
+            heir = heir if scale.is_one() else {key: scale * value for key, value in heir.items()}
+            for key, value in row.items():
+                if key != source:
+                    heir[key] = heir[key] + weight * value if key in heir else weight * value
+            if sum(map(len, heir.values())) > _MOST_TERMS:
+                raise TooLarge
+            rows[source] = _primitive(heir)
+    last = max(rows, key=len)
+    top, bottom = last[TOP], last[BOTTOM]
+    if not order or bottom.is_zero():
+        return Quotient.reduced(top, bottom)
+    return Quotient(top, bottom) if bottom.leading_coefficient() > 0 else Quotient(-top, -bottom)
+
+
+def _cost(factor: Polynomial, row: _Row) -> int:
+    terms = sum(map(len, row.values()))
+    bits = 0 if factor.is_zero() else factor.coefficient(len(factor) // 2).bit_length()
+    return (len(factor) * terms + _COST_OF_A_CALL * len(row)) * (1 + bits // 256)
+
+
+def _whole(row: dict[int, Quotient]) -> _Row:
+    """The row times the least common multiple of its denominators."""
+    multiple, *others = [value.bottom for value in row.values()]
+    for bottom in others:
+        if not bottom.is_one():
+            multiple = multiply(multiple, bottom / multiple.gcd(bottom))
+    if multiple.is_one():
+        return {key: value.top for key, value in row.items()}
+    return {key: multiply(value.top, multiple / value.bottom) for key, value in row.items()}
+
+
+def _primitive(row: _Row) -> _Row:
+    common, *others = sorted(row.values(), key=len)
+    for value in others:
+        common = common.gcd(value)
+        if common.is_one():
+            return row
+    return row if common.is_zero() else {key: value / common for key, value in row.items()}

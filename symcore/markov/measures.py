@@ -1,0 +1,123 @@
+"""Each measure of a state graph, reduced to cycles and solved."""
+
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from symcore.algebra.building import size
+from symcore.algebra.compact import tidy
+from symcore.algebra.laplace import invert
+from symcore.errors import SymcoreError
+from symcore.markov import routes, solvers
+from symcore.markov.cycle import Cycle, restarting
+from symcore.markov.definition import State
+from symcore.markov.graph import Graph
+from symcore.numeric.forms import Forms
+
+Rewards = Mapping[State, sp.Expr]
+
+_STATES_TO_INVERT = 70
+_TERMS_TO_INVERT = 400
+_LONGEST_INVERSE = 700
+
+
+def indicator(states: Iterable[State]) -> dict[State, sp.Expr]:
+    return dict.fromkeys(states, sp.S.One)
+
+
+def class_cycle(graph: Graph, ending: list[State], top: Rewards, bottom: Rewards | None = None) -> Cycle:
+    part = graph.part(ending)
+    return Cycle(
+        len(ending), part.numbered, part.number(top), None if bottom is None else part.number(bottom)
+    )
+
+
+def long_run(graph: Graph, reward: Rewards, name: str, kind: str | None) -> Forms:
+    """The mean reward per unit of time: that of each closed class, weighted by the chance of ending there."""
+    means = [routes.solve(class_cycle(graph, ending, reward), name, kind) for ending in graph.endings]
+    worths = [mean.shown if kind == "closed" else mean.manageable for mean in means]
+    if len(set(worths)) == 1:
+        return means[0]
+    worth = {state: value for ending, value in zip(graph.endings, worths, strict=True) for state in ending}
+    before = graph.part(graph.transient)
+    exits = before.number(graph.flows(graph.transient, indicator(worth)))
+    gains = before.number(graph.flows(graph.transient, worth))
+    return routes.solve(restarting(len(before.states), before.numbered, exits, gains, exits), name, kind)
+
+
+def time_per_event(graph: Graph, states: Rewards, events: Rewards, name: str, kind: str | None) -> Forms:
+    """The long-run time spent in some states, over the number of events."""
+    cycles = [class_cycle(graph, ending, states, events) for ending in graph.endings]
+    if not any(cycle.bottom for cycle in cycles):
+        if any(cycle.top for cycle in cycles):
+            return Forms(sp.oo)
+        raise SymcoreError(
+            "In the long run this chain neither fails nor spends time in these states, so their mean "
+            "duration is undefined. For the time to the first failure, use mttf()."
+        )
+    if len(cycles) == 1:
+        return routes.solve(cycles[0], name, kind)
+    sides = [long_run(graph, reward, name, kind) for reward in (states, events)]
+    return Forms.combine(lambda time, count: tidy(time / count), *sides)
+
+
+def until_failure(graph: Graph, up: Rewards) -> Graph:
+    """What the start reaches when no down state is ever left."""
+    rates = {edge: rate for edge, rate in graph.rates.items() if edge[0] in up}
+    return Graph.reached(graph.states, rates, graph.states[0])
+
+
+def time_to_end(graph: Graph, up: Rewards, name: str, kind: str | None) -> Forms:
+    """The mean time that a graph from `until_failure` stays up."""
+    if any(ending[0] in up for ending in graph.endings):
+        return Forms(sp.oo)
+    if not graph.transient:
+        return Forms(sp.S.Zero)
+    working = graph.part(graph.transient)
+    exits = working.number(graph.flows(graph.transient, indicator([ending[0] for ending in graph.endings])))
+    count = len(working.states)
+    return routes.solve(restarting(count, working.numbered, exits, working.number(up), exits), name, kind)
+
+
+def transform(graph: Graph, reward: Rewards, s: sp.Symbol, forced: bool = False) -> sp.Expr | None:
+    """The Laplace transform of the mean reward, if it is short.
+
+    A chain that is sent back to its start at the rate s has s times that transform as its long-run mean.
+    """
+    count = len(graph.states)
+    if not graph.number(reward) or (count > _STATES_TO_INVERT and not forced):
+        return None
+    cycle = restarting(count, graph.numbered, dict.fromkeys(range(count), s), graph.number(reward))
+    found = routes.exact(cycle)
+    if found is None or (routes.terms_of(found[1]) > _TERMS_TO_INVERT and not forced):
+        return None
+    return routes.written(cycle, *found) / s
+
+
+def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | None) -> Forms:
+    """The mean reward at time t: closed if the transform's poles are simple to write, or else implicit."""
+    if kind == "stepwise":
+        raise SymcoreError("A measure in time cannot be stepwise. Leave kind out, or use 'implicit'.")
+    cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward))
+    if not cycle.top or (len(cycle.top) == cycle.size and len(set(cycle.top.values())) == 1) or t == 0:
+        return Forms(cycle.top.get(0, sp.S.Zero))
+    s, forced = sp.Dummy("s"), kind == "closed"
+    image = None if kind == "implicit" else transform(graph, reward, s, forced)
+    inverse = None if image is None else invert(image, s, t, real_poles=_has_real_poles(graph))
+    numeric = solvers.at_time(cycle, name, t)
+    if inverse is not None and (forced or size(inverse) <= _LONGEST_INVERSE):
+        # A sum of exponentials cancels where poles meet; symcore then raises its precision, exported code cannot.
+        return Forms(inverse, exported=numeric if cycle.size > 2 else None)
+    if forced:
+        raise SymcoreError(
+            "This measure has no useful closed form: its transform is too large, or has poles that solve "
+            "no linear or quadratic equation. Leave kind out to solve it numerically."
+        )
+    return Forms(numeric)
+
+
+def _has_real_poles(graph: Graph) -> bool:
+    """A class whose transitions form a tree is reversible, and a reversible chain does not oscillate."""
+    label = {state: place for place, (states, _) in enumerate(graph.classes) for state in states}
+    pairs = {frozenset(edge) for edge in graph.rates if label[edge[0]] == label[edge[1]]}
+    return len(pairs) == len(graph.states) - len(graph.classes)

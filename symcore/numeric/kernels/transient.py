@@ -1,0 +1,168 @@
+"""A chain's reward at a time t, from state 0, by methods that add only positive numbers.
+
+Small chains take the matrix exponential by repeated squaring, large ones uniformisation. Only a chain both
+large and stiff needs a Krylov method, which subtracts and says how many digits that has cost.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from symcore.numeric.kernels.chains import Entries, assemble, ratio
+
+_Watch = Callable[[Any], Iterable[Any]]
+
+_LARGEST_SQUARED = 2500
+_MOST_WORK = 8e9  # links visited by uniformisation
+_KRYLOV_SIZES = (20, 30, 45, 70, 100)
+
+
+def reward_at(
+    *operands: Any,
+    entries: Entries,
+    size: int,
+    share: bool,
+    slope: bool = False,
+    order: int = 0,
+    watch: _Watch = iter,
+) -> Any:
+    """The mean reward at each of the times in the last operand, or its derivative of some `order` in time."""
+    *values, times = operands
+    if (times < 0).any():
+        raise ValueError("time cannot be negative")
+    rates, rewards, step = assemble(values, entries, size, slope)
+    links = rates.tocoo()
+    for _ in range(order):
+        change = np.zeros(size, dtype=rewards.dtype)
+        np.add.at(change, links.row, links.data * (rewards[links.col, 0] - rewards[links.row, 0]))
+        rewards, share = np.column_stack([change, np.ones(size)]), False
+    totals = rates.sum(axis=1)
+    # A power of two, so that scaling rounds nothing, and above every total, so that no state's chance to stay is 0.
+    pace = 2.0 ** math.ceil(math.log2(1.02 * totals.real.max() or 1.0))
+    jumps, counts = (
+        (rates / pace + sparse.diags_array(1 - totals / pace)).tocsr(),
+        np.minimum(times * pace, 1e300),
+    )
+    stepping = _window(counts.max())[1] * (jumps.nnz + 10_000)
+    if size <= _LARGEST_SQUARED and size**3 * (1 + math.log2(2 + counts.max())) / 20 < stepping:
+        earned = _by_squaring(jumps, counts, watch) @ rewards
+    else:
+        earned = _by_uniformisation(jumps, rewards, totals == 0, counts, watch)
+        for i in np.flatnonzero(np.isnan(earned[:, 0])):
+            earned[i] = _by_krylov((rates - sparse.diags_array(totals)) * times[i], rewards, share)
+    return ratio(earned[:, 0], earned[:, 1], share, step)
+
+
+def _series(jumps: Any, columns: Any, counts: Any) -> Any:
+    """exp(count·jumps) times each column, for counts up to 1; it ends when no entry changes."""
+    total = term = columns
+    for n in range(1, 200):
+        term = (jumps @ term) * (counts / n)
+        total = total + term
+        if (abs(term) <= 1e-19 * abs(total)).all():
+            break
+    return total / total.sum(axis=0)
+
+
+def _by_squaring(jumps: Any, counts: Any, watch: _Watch) -> Any:
+    """The distribution at each time. Each power is scaled to sum to 1, which keeps slow decays exact."""
+    size, whole = jumps.shape[0], np.floor(counts)
+    jumps = jumps.T.toarray() if size < 100 else jumps.T.tocsr()
+    found = _series(jumps, np.outer(np.eye(1, size), np.ones(len(counts))), counts - whole)
+    power = _series(jumps, np.eye(size), 1.0)
+    for _ in watch(range(int(whole.max()).bit_length())):
+        whole, odd = np.divmod(whole, 2)
+        found[:, odd == 1] = power @ found[:, odd == 1]
+        before, power = power, power @ power
+        power /= power.sum(axis=0)
+        if (abs(power - before) <= 1e-15 * abs(power)).all():
+            found[:, whole > 0] = power @ found[:, whole > 0]
+            break
+    return found.T
+
+
+def _window(count: float) -> tuple[int, int]:
+    """The numbers of jumps outside which Poisson's weights underflow."""
+    return max(0, int(count - 39 * math.sqrt(count))), int(count + 39 * math.sqrt(count)) + 200
+
+
+def _by_uniformisation(jumps: Any, rewards: Any, absorbing: Any, counts: Any, watch: _Watch) -> Any:
+    """The rewards at each time; NaN where that would take too many jumps."""
+    forward, moving = jumps.T.tocsr(), ~absorbing
+    most = min(_window(counts.max())[1], int(_MOST_WORK / (jumps.nnz + 10_000)))
+    share = np.eye(1, len(rewards), dtype=rewards.dtype)[0]
+    columns, history, shape, checkpoint, settled = rewards.T.copy(), [], share[moving], 50, False
+    for k in watch(range(most)):
+        history.append(columns @ share)
+        if k == checkpoint:
+            before, shape = shape, share[moving] / (share[moving].sum() or 1.0)
+            checkpoint += 20 + k // 4
+            fading = (abs(shape) < 1e-40) & (abs(shape) <= abs(before))
+            if settled := ((abs(shape - before) <= 1e-12 * abs(shape)) | fading).all():
+                break
+        share = forward @ share
+    known, last = np.array(history), len(history) - 1
+    # Once its shape has settled, what still moves drains into the absorbing states at a constant rate.
+    inflow = (forward @ np.where(moving, share, 0))[absorbing]
+    mass, alive = share[moving].sum(), share[moving] @ rewards[moving]
+    drain = inflow.sum() / mass if inflow.any() else 0.0
+    lost, landing = share[absorbing] @ rewards[absorbing], inflow @ rewards[absorbing] / (drain or 1.0)
+
+    def drained(exponent: Any) -> Any:
+        return (
+            lost + np.multiply.outer(np.exp(exponent), alive) - np.multiply.outer(np.expm1(exponent), landing)
+        )
+
+    decay = np.log1p(-drain.real) - (drain - drain.real) / (1 - drain.real)
+    earned = np.full((len(counts), 2), np.nan, dtype=rewards.dtype)
+    for i, count in enumerate(counts):
+        low, high = _window(count)
+        if settled and low > last:
+            earned[i] = drained(-count * drain - last * decay)
+        elif settled or high <= len(known):
+            later = drained(np.arange(1, max(high - last, 1)) * decay)
+            earned[i] = _poisson(count, low, high) @ np.vstack([known[low:high], later])
+    return earned
+
+
+def _poisson(count: float, low: int, high: int) -> Any:
+    mode = int(count)
+    below = np.cumprod(np.arange(mode, low, -1) / count)[::-1]
+    weights = np.r_[below, 1.0, np.cumprod(count / np.arange(mode + 1, high))]
+    return weights / weights.sum()
+
+
+def _by_krylov(generator: Any, rewards: Any, share: bool) -> Any:
+    """The rewards after unit time, from the Krylov space of (I - generator/10)⁻¹."""
+    size = len(rewards)
+    if np.iscomplexobj(rewards) or size > 30_000 or not np.isfinite(generator.data).all():
+        raise ValueError("the chain is too large and stiff for this; try its lumped() form or a shorter time")
+    shifted = (sparse.eye_array(size) - generator.T / 10).tocsc()
+    solve = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    basis, projected = [np.eye(1, size)[0]], np.zeros((_KRYLOV_SIZES[-1] + 1, _KRYLOV_SIZES[-1]))
+    earned, error = np.full(2, np.inf), np.inf
+    for k in range(1, _KRYLOV_SIZES[-1] + 1):
+        vector, spanned = solve(basis[-1]), np.array(basis)
+        for _ in range(2):
+            overlap = spanned @ vector
+            vector, projected[:k, k - 1] = vector - overlap @ spanned, projected[:k, k - 1] + overlap
+        projected[k, k - 1] = length = np.linalg.norm(vector)
+        if k in _KRYLOV_SIZES or length < 1e-15:
+            found = linalg.expm(10 * (np.eye(k) - np.linalg.inv(projected[:k, :k])))[:, 0] @ spanned
+            before, earned = earned, found @ rewards
+            change = 0.0 if length < 1e-15 else abs(earned[0] - before[0])
+            error = (change + 1e-15 * abs(rewards[:, 0]).max()) / abs(earned[0]) + abs(found.sum() - 1)
+            if error < 1e-11 or length < 1e-15:
+                break
+        basis.append(vector / length)
+    if not error < 1e-3:
+        raise ValueError("the chain is too large and stiff for so small a value; try its lumped() form")
+    if error > 1e-12:
+        message = f"the chain is large and stiff, so the relative error may reach {error:.0e}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return np.maximum(earned, 0) if share else earned

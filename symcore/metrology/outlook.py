@@ -26,6 +26,8 @@ STEADY = "no significant drift"
 
 SPEEDING_UP = "Its drift is speeding up, which the forecast does not follow; the date may be too late."
 
+LARGE_FLEET = 2000  # records, from which the work takes long enough for a progress bar
+
 _BATCH = 1000
 _HORIZON = 1000  # how many lengths of the record ahead a date is looked for
 _LAST_DAY = 3_652_058  # the end of the year 9999

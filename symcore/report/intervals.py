@@ -15,7 +15,7 @@ from symcore.files.history import History, read_history
 from symcore.files.output import write_all
 from symcore.metrology import quantities
 from symcore.metrology.fleet import FEWEST_INSTRUMENTS, FEWEST_READINGS
-from symcore.metrology.outlook import METHODS, SPEEDING_UP, Outlook, Settings, assess
+from symcore.metrology.outlook import LARGE_FLEET, METHODS, SPEEDING_UP, Outlook, Settings, assess
 from symcore.metrology.plan import by_instrument, plan_group
 from symcore.metrology.policies import Policy
 from symcore.report import intervals_tables as tables
@@ -148,14 +148,16 @@ class IntervalPlan:
             "Parameters": self.parameters if self._has_parameters() else [],
             "Policies": tables.policy_rows(self._group),
         }
+        filled = {title: rows for title, rows in sheets.items() if rows}
         makers: list[Callable[[], dict[str, bytes]]] = [
-            lambda: {"intervals.xlsx": xlsx_bytes({title: rows for title, rows in sheets.items() if rows})},
+            lambda: {"intervals.xlsx": xlsx_bytes(filled, tables.NUMBER_FORMATS)},
             lambda: {"intervals.csv": csv_bytes(self.instruments)},
             lambda: {"intervals.json": f"{self.json()}\n".encode()},
             lambda: {"intervals.png": overview_png(self._outlooks, self._history, self._settings)},
             lambda: self.report().files("intervals", notation),
         ]
-        files = {name: content for make in progress(makers, "Writing") for name, content in make().items()}
+        steps = progress(makers, "Writing") if len(self._outlooks) >= LARGE_FLEET else makers
+        files = {name: content for make in steps for name, content in make().items()}
         return write_all(directory, files, inputs=filter(None, [self._history.path]))
 
     def __repr__(self) -> str:

@@ -14,6 +14,7 @@ from symcore.report.intervals_plot import stacked_plots
 
 _MOST_ROWS = 500
 _MOST_PLOTS = 24
+_PLOTS_OF_MANY = 9  # where not all can be shown
 _PLOTS_TO_A_FIGURE = 3
 
 _METHODS = {
@@ -49,13 +50,12 @@ def intervals_report(
 ) -> Report:
     rows, cut = tables.most_urgent(instruments, _MOST_ROWS)
     counts = ", ".join(
-        f"{status}: {n}" for status, n in Counter(row["status"] for row in instruments).items()
+        f"{status} ({n})" for status, n in Counter(row["status"] for row in instruments).items()
     )
     report = Report("Calibration intervals").section("Due dates")
-    report.text(f"{summary.replace('`', '')} Instruments by status are {counts}. {cut}")
+    report.text(f"{summary.replace('`', '')} Instruments: {counts}. {cut}")
     _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
-    if notes := [[row["instrument"], row["notes"]] for row in rows if row["notes"]]:
-        _add_table(report, ["instrument", "notes"], notes, "What to bear in mind")
+    _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
 
     if group:
         meanings = "; ".join(f"“{one.name}”, {one.description}" for one in group.policies.values())
@@ -66,8 +66,9 @@ def intervals_report(
         _add_table(report, *tables.policy_table(group), caption)
 
     report.section("Readings and forecasts")
-    shown = sorted(outlooks, key=lambda outlook: outlook.urgency)[:_MOST_PLOTS]
-    if len(shown) < len(outlooks):
+    shown = sorted(outlooks, key=lambda outlook: outlook.urgency)
+    if len(shown) > _MOST_PLOTS:
+        shown = shown[:_PLOTS_OF_MANY]
         report.text(f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any.")
     for start in range(0, len(shown), _PLOTS_TO_A_FIGURE):
         figure = stacked_plots(shown[start : start + _PLOTS_TO_A_FIGURE], history, settings)

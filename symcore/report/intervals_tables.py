@@ -22,6 +22,10 @@ _TITLES = {
     "lowest_reliability": "lowest reliability",
     "mean_reliability": "mean reliability",
 }
+NUMBER_FORMATS = {
+    **dict.fromkeys(("drift_rate", "drift_rate_error", "cost_rate"), "0.000E+00"),
+    **dict.fromkeys(("lowest_reliability", "mean_reliability"), "0.00000"),
+}
 
 
 def parameter_row(outlook: Outlook, dated: bool) -> Row:
@@ -31,16 +35,16 @@ def parameter_row(outlook: Outlook, dated: bool) -> Row:
         "instrument": record.instrument,
         "parameter": record.parameter or None,
         "status": outlook.status,
+        "last_calibration": _moment(last, dated),
+        "interval": outlook.interval,
+        "due": _moment(outlook.due, dated),
         "method": forecast.method if forecast else None,
         "readings": len(record.times),
-        "last_calibration": _moment(last, dated),
         "last_value": float(record.left[-1]),
         "lower": record.lower if math.isfinite(record.lower) else None,
         "upper": record.upper if math.isfinite(record.upper) else None,
         "drift_rate": float(forecast.rate[row]) if forecast else None,
         "drift_rate_error": float(forecast.rate_error[row]) if forecast else None,
-        "interval": outlook.interval,
-        "due": _moment(outlook.due, dated),
         "mean_crossing": None
         if outlook.mean_crossing is None
         else _moment(last + outlook.mean_crossing, dated),
@@ -91,22 +95,18 @@ def most_urgent(rows: Sequence[Row], most: int) -> tuple[list[Row], str]:
     return ordered[:most], cut if len(rows) > most else ""
 
 
-def due_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
-    keys = [
-        "instrument",
-        "parameter",
-        "status",
-        "method",
-        "drift_rate",
-        "last_calibration",
-        "interval",
-        "due",
-    ]
+def due_table(rows: Sequence[Row], *further: str) -> tuple[list[str], list[list[Any]]]:
+    keys = ["instrument", "parameter", "status", *further, "last_calibration", "interval", "due"]
     if not any(row["parameter"] for row in rows):
         keys.remove("parameter")
     if any(row["planned"] != row["due"] for row in rows):
         keys.append("planned")
     return _table(rows, keys)
+
+
+def drift_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
+    notes = ["notes"] if any(row["notes"] for row in rows) else []
+    return _table(rows, ["instrument", "method", "drift_rate", *notes])
 
 
 def policy_table(group: GroupPlan) -> tuple[list[str], list[list[Any]]]:
@@ -126,7 +126,12 @@ def verdict(group: GroupPlan) -> str:
 def text(summary: str, instruments: Sequence[Row], group: GroupPlan | None) -> str:
     rows, cut = most_urgent(instruments, _MOST_PRINTED)
     notes = [printable(f"{row['instrument']}: {row['notes']}") for row in rows if row["notes"]]
-    parts = [textwrap.fill(summary, 100), _aligned(*due_table(rows)), cut, "\n".join(notes)]
+    parts = [
+        textwrap.fill(summary, 100),
+        _aligned(*due_table(rows, "method", "drift_rate")),
+        cut,
+        "\n".join(notes),
+    ]
     if group:
         parts += [_aligned(*policy_table(group)), textwrap.fill(verdict(group), 100)]
     return "\n\n".join(filter(None, parts))

@@ -3,7 +3,9 @@
 Each run is a process of its own, so that its peak memory is its own. Times leave out the imports.
 """
 
+import contextlib
 import csv
+import io
 import json
 import resource
 import subprocess
@@ -42,6 +44,20 @@ def by_symcore():
     from symcore import intervals
 
     return lambda path: [row["interval"] for row in intervals(path, lower=-LIMIT, upper=LIMIT).instruments]
+
+
+def by_command():
+    """The command with --out: imports, the plan, the workbook, the plots and the pages."""
+    from symcore.cli import main
+
+    def run(path):
+        limits = ["--lower", str(-LIMIT), "--upper", str(LIMIT)]
+        with contextlib.redirect_stdout(io.StringIO()):
+            status = main(["intervals", path, *limits, "--out", str(Path(path).with_name("plan"))])
+        if status:
+            raise AssertionError(f"The command failed with status {status}")
+
+    return run
 
 
 def by_plain_loop():
@@ -98,10 +114,15 @@ def main():
                 f"| {ours['seconds'] / peer['seconds']:.2f} | {agreement:.2f} |",
                 flush=True,
             )
+        whole = measure("command", path)
+        print(
+            f"\n`symcore intervals --out` on the last fleet, with its imports and all its files: "
+            f"{whole['seconds']:.1f} s, {whole['megabytes']:.0f} MB."
+        )
 
 
 def run_one(solver, path):
-    solve = {"symcore": by_symcore, "loop": by_plain_loop}[solver]()
+    solve = {"symcore": by_symcore, "command": by_command, "loop": by_plain_loop}[solver]()
     start = time.perf_counter()
     intervals = solve(path)
     seconds = time.perf_counter() - start

@@ -144,7 +144,7 @@ def _is_logarithmic(name: str, low: float, high: float) -> bool:
 
 
 def _slider(widgets: Any, name: str, value: float, low: float, high: float, live: bool) -> Any:
-    options = {"value": value, "readout_format": ".4~g", "continuous_update": live}
+    options = {"value": value, "readout_format": ".4g", "continuous_update": live}
     if _is_logarithmic(name, low, high):
         low, high = math.log10(low), math.log10(high)
         return widgets.FloatLogSlider(min=low, max=high, step=(high - low) / 200, **options)

@@ -118,7 +118,7 @@ def _token_width(token: str) -> float:
         return _WIDTHS[token]
     if token.isspace():
         return 0.0
-    if token.endswith("}"):
+    if token.endswith("}") and "{" in token:
         return text_width(token[token.index("{") + 1 : -1])
     if token[0] in "0123456789.":
         return 0.5 * len(token) - 0.22 * token.count(".")

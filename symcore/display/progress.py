@@ -7,10 +7,13 @@ from typing import TypeVar
 _Item = TypeVar("_Item")
 
 
-def progress(iterable: Iterable[_Item], description: str, total: int | None = None) -> Iterable[_Item]:
-    """The same items, with a bar on standard error that appears after a second and clears itself."""
+def progress(
+    iterable: Iterable[_Item], description: str, total: int | None = None, *, at_once: bool = False
+) -> Iterable[_Item]:
+    """The same items, with a bar on standard error that appears after a second, or `at_once`."""
     from tqdm import tqdm
 
     # A log file would keep every redrawing of the bar, so there it is redrawn seldom.
     interval = 0.2 if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()) else 1.0
-    return tqdm(iterable, description, total, leave=False, delay=1.0, mininterval=interval, file=sys.stderr)
+    delay = 0.0 if at_once else 1.0
+    return tqdm(iterable, description, total, leave=False, delay=delay, mininterval=interval, file=sys.stderr)

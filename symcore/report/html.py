@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from html import escape
 
 from symcore.display.equations import aligned_groups
@@ -35,6 +36,7 @@ _STYLE = """
 .symcore th { border-bottom: 1px solid; font-weight: normal; }
 .symcore th, .symcore td { padding: 0.25em 0.6em; text-align: left; vertical-align: baseline; }
 .symcore .number { text-align: right; }
+.symcore .word { white-space: nowrap; }
 .symcore figure { margin: 1.2em 0; text-align: center; break-inside: avoid; }
 .symcore img { max-width: 100%; }
 """
@@ -105,13 +107,19 @@ def _table(table: Table) -> str:
     classes = [' class="number"' if numeric else "" for numeric in table.is_numeric]
 
     def row(tag: str, cells: list[Line]) -> str:
-        written = (f"<{tag}{kind}>{_line(cell)}</{tag}>" for kind, cell in zip(classes, cells, strict=True))
+        written = (f"<{tag}{kind}>{_cell(cell)}</{tag}>" for kind, cell in zip(classes, cells, strict=True))
         return f"<tr>{''.join(written)}</tr>\n"
 
     caption = f'<p class="caption">{_line(table.caption)}</p>' if table.caption else ""
     body = "".join(row("td", cells) for cells in table.rows)
     table_markup = f"<table><thead>{row('th', table.header)}</thead><tbody>\n{body}</tbody></table>"
     return f'<div class="wide">{caption}{table_markup}</div>'
+
+
+def _cell(cell: Line) -> str:
+    """A browser would break a date at its hyphens."""
+    is_word = len(cell) == 1 and not cell[0].is_math and re.fullmatch(r"\S{1,10}-\S{1,10}", cell[0].source)
+    return f'<span class="word">{_line(cell)}</span>' if is_word else _line(cell)
 
 
 def _picture(picture: Picture) -> str:

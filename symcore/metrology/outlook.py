@@ -83,7 +83,7 @@ def assess(records: Sequence[Record], settings: Settings) -> list[Outlook]:
     """Return an outlook for each record, in their order."""
     outlooks = {record: Outlook(record) for record in records}
     fitted = (outlook for batch in _forecasts(records, settings) for outlook in _judge(*batch, settings))
-    for outlook in progress(fitted, "Forecasting", len(records)):
+    for outlook in progress(fitted, "Forecasting", len(records), at_once=len(records) >= LARGE_FLEET):
         outlooks[outlook.record] = outlook
     for outlook in outlooks.values():
         _review(outlook, settings)

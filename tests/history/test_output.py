@@ -37,6 +37,14 @@ def test_the_text_puts_the_urgent_first_and_explains_missing_dates(example):
     assert "SC-02: A forecast needs readings on at least 3 dates" in text
 
 
+@pytest.mark.filterwarnings("ignore:The drift is speeding up")
+@pytest.mark.parametrize("size", [3, 2000])
+def test_only_a_large_fleet_shows_a_progress_bar(paths, columns_of, capsys, size):
+    sc.intervals(columns_of(range(5), paths(size, 5)), upper=8, max_interval=1, method="regression")
+    printed = capsys.readouterr()
+    assert ("Forecasting" in printed.err, printed.out) == (size > 3, "")
+
+
 def test_names_stay_text_in_every_file(tmp_path):
     days = [date(2020 + year, 1, 20) for year in range(5)]
     history = {

@@ -229,7 +229,7 @@ class Formula:
             each for value in [*(values or {}).values(), *named.values()] for each in _conditions_of(value)
         ]
         return self._derived(
-            self._forms.transformed(lambda expr: put_in(expr, new)),
+            self._forms.transformed(lambda expr: put_in(expr, new, self.conditions._positive())),
             Step("Substitute", *(equation(symbol, value) for symbol, value in new.items())),
             name=self.name.xreplace(new) if self.name.is_Function else self.name,
             conditions=conditions,
@@ -240,7 +240,7 @@ class Formula:
         """The limit as `parameter` falls to `point`, or grows to an infinite one."""
         symbol, target = self._symbol(parameter), parse(point)
         return self._derived(
-            self._forms.transformed(lambda expr: limit(expr, symbol, target)),
+            self._forms.transformed(lambda expr: limit(expr, symbol, target, self.conditions._positive())),
             Step(f"Take the limit as `{symbol}` tends to `{target}`."),
             conditions=[each._near(symbol, target) for each in self.conditions],
         )
@@ -270,8 +270,8 @@ class Formula:
         """
         symbol, goal = sp.Symbol(resolve(parameter, self.parameters)), parse(target)
         bounds = None if between is None else (parse(between[0]), parse(between[1]))
-        relations = [test for test, _ in self._guards]
-        found = solution(self._forms.manageable, self._forms.computed, goal, symbol, relations, bounds)
+        positive = self.conditions._positive()
+        found = solution(self._forms.manageable, self._forms.computed, goal, symbol, positive, bounds)
         limits = (
             [Condition(sp.And(symbol >= bounds[0], symbol <= bounds[1]), "it must lie in the range")]
             if bounds

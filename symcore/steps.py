@@ -147,6 +147,17 @@ class Conditions(tuple[Condition, ...]):
                 distinct.setdefault(each.reason if each.relation is None else each.relation, each)
         return Conditions(distinct.values())
 
+    def _positive(self) -> set[sp.Symbol]:
+        """The parameters that these keep from being negative."""
+        found = set()
+        for relation in (each.relation for each in self):
+            if isinstance(relation, sp.Lt | sp.Le | sp.Gt | sp.Ge) and relation.lts == 0:
+                number, rest = relation.gts.as_coeff_Mul()
+                base, exponent = rest.as_base_exp()
+                if number > 0 and base.is_Symbol and abs(exponent) == 1:
+                    found.add(base)
+        return found
+
     def _repr_markdown_(self) -> str:
         from symcore.display.derivation import conditions_markdown
 

@@ -9,6 +9,8 @@ from symcore.errors import SymcoreError
 MAX_EXPONENT = 1000
 MAX_DIGITS = 1000
 _MAX_BITS = MAX_DIGITS * 10 // 3
+_HIGHEST_EXACT_ROOT = 24
+_DIGITS_OF_A_ROOT = 60
 # SymPy writes these out as a factorial or a sum of that many terms.
 _EXPANDING = {sp.gamma: 400, sp.factorial: 400, sp.loggamma: 400, sp.lowergamma: 30, sp.uppergamma: 30}
 
@@ -50,12 +52,31 @@ def check_power(base: sp.Expr, exponent: sp.Expr) -> None:
             check_power(root, total)
 
 
+def _is_long_root(exponent: sp.Expr) -> bool:
+    return bool(exponent.is_Rational and exponent.q > _HIGHEST_EXACT_ROOT)
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """SymPy would write 24^1.276543211 as radicals of primes, and never finish; so that factor is a decimal."""
+    if _is_long_root(exponent) and (base.is_number or type(base) is sp.Mul):
+        number = sp.Mul(*(factor for factor in sp.Mul.make_args(base) if factor.is_number))
+        if number.is_finite and number.is_nonzero and abs(number) != 1:
+            return abs(number).evalf(_DIGITS_OF_A_ROOT) ** exponent * (base / abs(number)) ** exponent
+    return base**exponent
+
+
 def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     """Return function(*arguments), or raise `Oversized` where that would not end."""
     if function is sp.Pow:
         check_power(*arguments)
-    elif function is sp.exp:
+        return _power(*arguments)
+    if function is sp.exp:
         check_power(sp.E, arguments[0])
+        if any(
+            term.has(sp.log) and _is_long_root(term.as_coeff_Mul()[0])
+            for term in sp.Add.make_args(arguments[0])
+        ):
+            return sp.exp(arguments[0].evalf(_DIGITS_OF_A_ROOT))
     elif function in _EXPANDING and arguments[0].is_Rational and abs(arguments[0]) > _EXPANDING[function]:
         return function(*arguments, evaluate=False)
     return function(*arguments)
@@ -85,7 +106,7 @@ def _reassemble(part: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
         if not exponent.is_number or abs(exponent) > 10**18:
             raise
         # 0.999**1000000 is an ordinary number; only its exact fraction is out of reach.
-        return part.func(*arguments[:-1], exponent.evalf(60))
+        return part.func(*arguments[:-1], exponent.evalf(_DIGITS_OF_A_ROOT))
 
 
 def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:

@@ -1,6 +1,6 @@
 """Derivatives and limits that always end."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import sympy as sp
@@ -8,6 +8,7 @@ import sympy as sp
 from symcore.algebra.building import rebuild, substitute, with_own_variable
 from symcore.algebra.compact import Writer, compact
 from symcore.algebra.implicit import Call
+from symcore.algebra.infinity import at_infinity
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
 from symcore.errors import SymcoreError
 
@@ -109,7 +110,7 @@ def _kept_in_shape(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr 
     return compact(value) if is_defined(value) else None
 
 
-def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
+def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr, positive: Collection[sp.Symbol] = ()) -> sp.Expr:
     """The limit as `symbol` falls to `point`, or grows to an infinite one."""
     if not expr.has(symbol):
         return expr
@@ -118,7 +119,9 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
         if order < 0:
             return sp.oo * sp.sign(coefficient)
         return sp.S.Zero if order > 0 else _kept_in_shape(expr, symbol, point) or coefficient
-    value = _by_continuity(expr, symbol, point)
+    value = at_infinity(expr, symbol, positive) if point is sp.oo else None
+    if value is None or not is_defined(value):
+        value = _by_continuity(expr, symbol, point)
     if value is None:
         raise SymcoreError(
             f"No closed form was found for the limit as {symbol.name} tends to {point}. "
@@ -127,7 +130,9 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr) -> sp.Expr:
     return value
 
 
-def put_in(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def put_in(
+    expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], positive: Collection[sp.Symbol] = ()
+) -> sp.Expr:
     """Substitute all at once; where that is undefined or a value is infinite, take limits one by one."""
     if not any(value.is_infinite for value in values.values()):
         with suppress(TypeError):  # a comparison with an undefined side
@@ -141,7 +146,7 @@ def put_in(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         if not value.is_infinite:
             with suppress(TypeError):
                 result = substitute(expr, {stand_ins[symbol]: value})
-        expr = result if is_defined(result) else limit(expr, stand_ins[symbol], value)
+        expr = result if is_defined(result) else limit(expr, stand_ins[symbol], value, positive)
     return expr
 
 

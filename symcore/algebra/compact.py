@@ -15,7 +15,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from symcore.algebra.building import size
-from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, as_power, multiply
+from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, as_power, factors_of, multiply
 
 _MOST_TERMS = 1500  # to factor
 _HIGHEST_DEGREE = 120
@@ -123,7 +123,7 @@ class Writer:
         """Split into irreducible factors; `spelling` is one way to write the whole."""
         if len(polynomial) > _MOST_TERMS or polynomial.total_degree() > _HIGHEST_DEGREE:
             raise TooLarge
-        content, factors = polynomial.factor()
+        content, factors = factors_of(polynomial)
         result = Factored(self, Fraction(int(content)), {})
         for factor, power in factors:
             key, sign = self._key(factor)

@@ -6,9 +6,14 @@ from math import factorial
 import sympy as sp
 
 from symcore.algebra.compact import Writer, compact
-from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
+from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients, factors_of
 
 _MOST_TERMS = 1500
+
+
+def has_simple_poles(denominator: Polynomial, s: int) -> bool:
+    """Whether each root in the variable `s` solves a linear or a quadratic equation."""
+    return all(factor.degrees()[s] <= 2 for factor, _ in factors_of(denominator)[1])
 
 
 def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = False) -> sp.Expr | None:
@@ -46,8 +51,8 @@ class _Inversion:
             raise TooLarge
         if quotient.top.degrees()[self.s] >= quotient.bottom.degrees()[self.s]:
             return None
-        factors = [(f, int(m)) for f, m in quotient.bottom.factor()[1] if f.degrees()[self.s]]
-        if any(factor.degrees()[self.s] > 2 for factor, _ in factors):
+        factors = [(f, m) for f, m in factors_of(quotient.bottom)[1] if f.degrees()[self.s]]
+        if not all(has_simple_poles(factor, self.s) for factor, _ in factors):
             return None
         return sp.Add(*(self.part(quotient, factor, times) for factor, times in factors))
 
@@ -60,7 +65,7 @@ class _Inversion:
         if len(lower) == 1:
             pole = -lower[0] / leading
             weights = [self.write(weight) for weight in self.taylor(regular, pole, times)]
-            return self.in_time(weights) * sp.exp(self.write(pole) * self.t)
+            return self.in_time(weights) * sp.exp(sp.Mul(-1, self.write(-pole), self.t))
         centre = -lower[1] / (whole(2) * leading)
         square = centre * centre - lower[0] / leading
         regular = regular / (s - centre + w) ** times
@@ -75,11 +80,19 @@ class _Inversion:
         gap, frequency = sp.sqrt(radicand), sp.sqrt(-radicand)
         # odd·w = (odd·w²)/w, which cancels the radicand below the line.
         skew = _times(odd, radicand / 2)
+        lead = even if even != 0 and not even.has(t) and not skew.has(t) else sp.S.One
         apart = sp.Add(
-            *((even + sign * skew / gap) * sp.exp(_halved(2 * middle + sign * gap, t)) for sign in (1, -1))
+            *(
+                sp.Mul(
+                    lead,
+                    even / lead + sp.Mul(sign, compact(skew / lead), 1 / gap),
+                    sp.exp(_halved(2 * middle + sign * gap, t)),
+                )
+                for sign in (1, -1)
+            )
         )
         swing = 2 * even * sp.cos(frequency * t / 2) + 2 * skew / frequency * sp.sin(frequency * t / 2)
-        ringing = swing * sp.exp(middle * t)
+        ringing = swing * sp.exp(_halved(2 * middle, t))
         signs = {number > 0 for number in (square.top * square.bottom).coeffs()}
         if self.real_poles or signs == {True}:
             return apart

@@ -31,7 +31,11 @@ def _parts(exprs: Iterable[sp.Basic]) -> Iterator[sp.Basic]:
         yield part
         if part not in seen:
             seen.add(part)
-            pending.extend(part.args)
+            pending.extend([1 / part] if _is_reciprocal_root(part) else part.args)
+
+
+def _is_reciprocal_root(part: sp.Basic) -> bool:
+    return bool(part.is_Pow and part.exp == -sp.S.Half)
 
 
 def _inseparable_product(body: sp.Expr) -> set[sp.Expr] | None:
@@ -73,6 +77,8 @@ def name_repeated_parts(expr: sp.Expr, taken: Iterable[str]) -> tuple[Definition
     names = fresh_symbols("DABCGHJLMNVW", taken)
 
     def replace(part: sp.Basic) -> sp.Basic | None:
+        if _is_reciprocal_root(part):
+            return 1 / rebuild(1 / part, replace)
         nameable = isinstance(part, sp.Expr) and not isinstance(part, sp.Lambda) and not part.is_Mul
         if not nameable or uses[part] < 2 or (part.is_Pow and part.exp.is_Integer):
             return None

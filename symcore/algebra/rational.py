@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import comb
 from typing import Any, TypeAlias
 
 import flint
@@ -11,6 +12,8 @@ Polynomial: TypeAlias = Any  # flint.fmpz_mpoly
 
 _LARGEST_PRODUCT = 2_000_000  # pairs of terms
 _HIGHEST_POWER = 100
+_DEGREE_SAFE_TO_FACTOR = 8
+_MOST_TERMS_SHIFTED = 3000
 
 
 class TooLarge(Exception):
@@ -21,6 +24,29 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
     if len(left) * len(right) > _LARGEST_PRODUCT:
         raise TooLarge
     return left * right
+
+
+def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The content and the factors with their powers; a large factor of high degree may be left unsplit.
+
+    FLINT tries the origin as a point to lift from. A chain's polynomials fall into many linear factors
+    there, and recombining those takes exponential time; so high degrees are factored away from it.
+    """
+    content, parts = polynomial.factor_squarefree()
+    found = []
+    for part, power in parts:
+        degrees = [int(degree) for degree in part.degrees() if degree > 0]
+        variables = list(enumerate(part.context().gens(), start=2))
+        if len(degrees) < 2 or max(degrees) <= _DEGREE_SAFE_TO_FACTOR:
+            number, pieces = part.factor()
+        elif comb(int(part.total_degree()) + len(degrees), len(degrees)) <= _MOST_TERMS_SHIFTED:
+            number, pieces = part.compose(*(x + k * k + 1 for k, x in variables)).factor()
+            pieces = [(piece.compose(*(x - k * k - 1 for k, x in variables)), 1) for piece, _ in pieces]
+        else:
+            number, pieces = 1, [(part, 1)]
+        content *= number**power
+        found += [(piece, int(power)) for piece, _ in pieces]
+    return int(content), found
 
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:

@@ -1,7 +1,5 @@
 """Solving an equation for one unknown: in closed form where the answer is certain, or else as a root."""
 
-from collections.abc import Sequence
-
 import sympy as sp
 
 from symcore.algebra.compact import Writer, tidy
@@ -25,11 +23,10 @@ def solution(
     computed: sp.Expr,
     target: sp.Expr,
     unknown: sp.Symbol,
-    relations: Sequence[sp.Basic],
+    positive: set[sp.Symbol],
     bounds: tuple[sp.Expr, sp.Expr] | None,
 ) -> sp.Expr:
     """The value of `unknown` that reaches the target: closed if `shown` allows it, or else a root of `computed`."""
-    positive = {symbol for relation in relations if (symbol := _kept_positive(relation))}
     found = None if shown.has(Call, sp.Integral, sp.oo) else _solve_exactly(shown, target, unknown, positive)
     if found is not None:
         if found.has(sp.I, sp.nan, sp.zoo):
@@ -39,16 +36,6 @@ def solution(
     if bounds or unknown in positive:
         return root(residual, unknown, *(bounds or ()), name=name)
     return root(residual, unknown, -sp.oo, name=name)
-
-
-def _kept_positive(relation: sp.Basic) -> sp.Symbol | None:
-    """x, if the relation says that x or 1/x is not negative."""
-    if relation.is_Relational and relation.rel_op in ("<", "<=", ">", ">=") and relation.lts == 0:
-        number, rest = relation.gts.as_coeff_Mul()
-        base, exponent = rest.as_base_exp()
-        if number > 0 and base.is_Symbol and abs(exponent) == 1:
-            return base
-    return None
 
 
 def _solve_exactly(

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -251,6 +251,7 @@ class MarkovChain:
         defined_by: tuple[Any, ...] = ()
         if forms.kind == "implicit":
             # A transform, if there is one, says it in one line; or else the system itself.
+            steps = cache(steps)
             systems = [step.equations for step in steps() if step.equations]
             defined_by = systems[-1] if name.is_Function and len(systems) > 2 else systems[0]
         return Formula(

@@ -212,8 +212,10 @@ class Equations:
             self.kolmogorov(t),
             Step(reason, equation(sp.Function(name)(t), self._mean(reward, self._probabilities(t)))),
         ]
-        if (solved := transform(self.graph, reward, s)) is None:
+        solved = transform(self.graph, reward, s)
+        if solved is None and not closed:
             return steps
+        result = [] if solved is None else [equation(sp.Function(f"{name}^*")(s), solved)]
         first = self.graph.states[0]
         return [
             *steps,
@@ -224,7 +226,7 @@ class Equations:
                     for i, into, out in self._flows(image)
                 ),
             ),
-            Step("Eliminating the states one by one gives", equation(sp.Function(f"{name}^*")(s), solved)),
+            Step("Solve them by eliminating the states one by one", *result),
             Step(
                 "Invert it as the sum of the residues at its poles"
                 if closed
@@ -239,4 +241,5 @@ def _over(term: sp.Expr, index: str) -> sp.Expr:
 
 def _total(rates: list[sp.Expr]) -> sp.Expr:
     """The sum of a state's exit rates, in which c·λ + (1 − c)·λ is λ."""
-    return tidy(sp.Add(*rates))
+    total = sp.Add(*rates)
+    return min(total, tidy(total), key=lambda spelling: size(spelling) + (spelling != total))

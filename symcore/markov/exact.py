@@ -17,6 +17,37 @@ _MOST_TERMS = 3_000_000  # in one row
 def exact_ratio(cycle: Cycle, order: Order, ring: Ring, budget: int) -> Quotient:
     """Raises `TooLarge` before the work passes `budget`, which counts products of two terms."""
     rows = [_whole({key: ring.quotient(value) for key, value in row.items()}) for row in cycle.rows()]
+    degree = _degree_of_ratio(rows) if len(ring.atoms) == 2 and cycle.size > 8 else None
+    if degree is None:
+        return _eliminate(rows, order, budget)
+    # With only λ and μ, say, all depends on their ratio, and one variable is ten times quicker than two.
+    second = ring.context.gen(1)
+    found = _eliminate(
+        [{key: value.subs({1: 1}) for key, value in row.items()} for row in rows], order, budget
+    )
+    top, bottom = (_homogeneous(side) for side in (found.top, found.bottom))
+    lacking = degree - int(top.total_degree() - bottom.total_degree())
+    return Quotient(top * second ** max(lacking, 0), bottom * second ** max(-lacking, 0))
+
+
+def _degree_of_ratio(rows: list[_Row]) -> int | None:
+    """n, if scaling all variables by c scales the result by cⁿ because it scales all rates alike."""
+    offsets: dict[int, set[int]] = {0: set(), TOP: set(), BOTTOM: set()}
+    for row in rows:
+        base = next(int(value.total_degree()) for key, value in row.items() if key >= 0)
+        for key, value in row.items():
+            offsets[min(key, 0)].update(int(sum(powers)) - base for powers in value.monoms())
+    if any(len(found) != 1 for found in offsets.values()):
+        return None
+    return offsets[TOP].pop() - offsets[BOTTOM].pop()
+
+
+def _homogeneous(polynomial: Polynomial) -> Polynomial:
+    degree = polynomial.total_degree()
+    return polynomial.context().from_dict({(n, degree - n): number for (n, _), number in polynomial.terms()})
+
+
+def _eliminate(rows: list[_Row], order: Order, budget: int) -> Quotient:
     for state, sources in watched(order):
         row, rows[state] = rows[state], {}
         total = sum(value for key, value in row.items() if key >= 0)

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from symcore.algebra.building import size
-from symcore.algebra.compact import tidy
-from symcore.algebra.laplace import invert
+from symcore.algebra.compact import Writer, tidy
+from symcore.algebra.laplace import has_simple_poles, invert
 from symcore.errors import SymcoreError
 from symcore.markov import routes, solvers
+from symcore.markov.acyclic import without_returns
 from symcore.markov.cycle import Cycle, restarting
 from symcore.markov.definition import State
 from symcore.markov.graph import Graph
@@ -17,7 +18,9 @@ from symcore.numeric.forms import Forms
 Rewards = Mapping[State, sp.Expr]
 
 _STATES_TO_INVERT = 70
-_TERMS_TO_INVERT = 400
+_STATES_WITHOUT_RETURNS = 300
+_TERMS_TO_INVERT = 1500
+_TERMS_TO_SHOW = 100
 _LONGEST_INVERSE = 700
 
 
@@ -35,6 +38,8 @@ def class_cycle(graph: Graph, ending: list[State], top: Rewards, bottom: Rewards
 def long_run(graph: Graph, reward: Rewards, name: str, kind: str | None) -> Forms:
     """The mean reward per unit of time: that of each closed class, weighted by the chance of ending there."""
     means = [routes.solve(class_cycle(graph, ending, reward), name, kind) for ending in graph.endings]
+    if len(means) == 1:
+        return means[0]
     worths = [mean.shown if kind == "closed" else mean.manageable for mean in means]
     if len(set(worths)) == 1:
         return means[0]
@@ -79,19 +84,25 @@ def time_to_end(graph: Graph, up: Rewards, name: str, kind: str | None) -> Forms
     return routes.solve(restarting(count, working.numbered, exits, working.number(up), exits), name, kind)
 
 
-def transform(graph: Graph, reward: Rewards, s: sp.Symbol, forced: bool = False) -> sp.Expr | None:
-    """The Laplace transform of the mean reward, if it is short.
+def transform(graph: Graph, reward: Rewards, s: sp.Symbol, *, to_invert: bool = False) -> sp.Expr | None:
+    """The Laplace transform of the mean reward, if it is short enough to show, or else simple enough to invert.
 
     A chain that is sent back to its start at the rate s has s times that transform as its long-run mean.
     """
     count = len(graph.states)
-    if not graph.number(reward) or (count > _STATES_TO_INVERT and not forced):
+    if not graph.number(reward) or not 1 < count <= _STATES_TO_INVERT:
         return None
     cycle = restarting(count, graph.numbered, dict.fromkeys(range(count), s), graph.number(reward))
-    found = routes.exact(cycle)
-    if found is None or (routes.terms_of(found[1]) > _TERMS_TO_INVERT and not forced):
+    if (found := routes.exact(cycle)) is None:
         return None
-    return routes.written(cycle, *found) / s
+    ring, quotient = found
+    if routes.terms_of(quotient) > (_TERMS_TO_INVERT if to_invert else _TERMS_TO_SHOW):
+        return None
+    if not to_invert:
+        return routes.written(cycle, ring, quotient) / s
+    return (
+        Writer(ring).write(quotient) / s if has_simple_poles(quotient.bottom, ring.atoms.index(s)) else None
+    )
 
 
 def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | None) -> Forms:
@@ -101,9 +112,8 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | No
     cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward))
     if not cycle.top or (len(cycle.top) == cycle.size and len(set(cycle.top.values())) == 1) or t == 0:
         return Forms(cycle.top.get(0, sp.S.Zero))
-    s, forced = sp.Dummy("s"), kind == "closed"
-    image = None if kind == "implicit" else transform(graph, reward, s, forced)
-    inverse = None if image is None else invert(image, s, t, real_poles=_has_real_poles(graph))
+    forced = kind == "closed"
+    inverse = None if kind == "implicit" else _inverse(graph, cycle, reward, t)
     numeric = solvers.at_time(cycle, name, t)
     if inverse is not None and (forced or size(inverse) <= _LONGEST_INVERSE):
         # A sum of exponentials cancels where poles meet; symcore then raises its precision, exported code cannot.
@@ -114,6 +124,14 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | No
             "no linear or quadratic equation. Leave kind out to solve it numerically."
         )
     return Forms(numeric)
+
+
+def _inverse(graph: Graph, cycle: Cycle, reward: Rewards, t: sp.Expr) -> sp.Expr | None:
+    if len(graph.classes) == cycle.size <= _STATES_WITHOUT_RETURNS:
+        return without_returns(cycle, t)
+    s = sp.Dummy("s")
+    image = transform(graph, reward, s, to_invert=True)
+    return None if image is None else invert(image, s, t, real_poles=_has_real_poles(graph))
 
 
 def _has_real_poles(graph: Graph) -> bool:

@@ -221,6 +221,7 @@ MODELS: dict[str, Kind] = {
         lambda life, spare: symcore.equivalent_age(life, spare, "t"), _laws("life", "spare")
     ),
     "load_profile": Kind(lambda stages: symcore.LoadProfile(stages), {"stages": _stages}),
+    "varying_load": Kind(lambda life: symcore.LoadProfile.continuous(life), _laws("life")),
     **_EQUIPMENT,
     "metrological_complex": Kind(
         _public("MetrologicalComplex"),

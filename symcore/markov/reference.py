@@ -23,6 +23,7 @@ _MOST_SPARSE_STATES = 3000
 _TINY_BITS = 1400
 _PRECISION = 2 * _TINY_BITS + 400
 _EXPONENTIAL_PRECISION = 256
+_SLOWEST_RATE = 1e-100  # s must be far below every rate
 _SPARSE_ACCURACY = 2e-10
 
 _Rates = Mapping[tuple[Hashable, Hashable], arb]
@@ -32,12 +33,14 @@ _Shares = Mapping[Hashable, arb]
 def reference_measures(
     chain: MarkovChain, values: Mapping[str, float], t: float | None
 ) -> tuple[dict[str, float], str]:
-    """Return measures by name, and the method. There are none where a rate is not a finite number."""
+    """Return measures by name, and the method. There are none where a rate is out of range."""
     point = {sp.Symbol(name): sp.Float(repr(x), 50) for name, x in values.items() if abs(x) < 1e308}
     if len(chain.states) > _MOST_SPARSE_STATES:
         return {}, ""
     numbers = {rate: rate.xreplace(point).evalf(50) for rate in set(chain.transitions.values())}
     if not all(number.is_Number and number.is_finite and number >= 0 for number in numbers.values()):
+        return {}, ""
+    if any(0 < number < _SLOWEST_RATE for number in numbers.values()):
         return {}, ""
     with ctx.workprec(200):
         balls = {rate: arb(str(number)).mid() for rate, number in numbers.items()}

@@ -7,6 +7,9 @@ from itertools import count
 from typing import Any
 
 from symcore.formula import Formula
+from symcore.markov.chain import MarkovChain
+
+_MOST_STATES_SYMBOLIC = 400
 
 # What a measure may depend on besides the model's parameters.
 ARGUMENTS = {
@@ -43,7 +46,7 @@ def _when_given(*arguments: str, **methods: str) -> dict[str, _Call]:
 
 
 _TIME = ("t",)
-_LONG_RUN = _always("availability", "failure_frequency")
+_LONG_RUN = _always("availability", "unavailability", "failure_frequency", "mean_up_time")
 _RENEWAL = _when_given(
     "t",
     expected_failures="expected_failures",
@@ -59,16 +62,16 @@ _WORKSTATION = _LIFE | _always("useful_effect", "expected_loss", "risk", of=_TIM
 
 # By class name, so that deriving one kind of model does not import all the others.
 _MEASURES: dict[str, dict[str, _Call]] = {
-    "MarkovChain": _always("availability", "unavailability", "failure_frequency")
-    | _always("mean_up_time", "mean_down_time", "mttf")
+    "MarkovChain": _LONG_RUN
+    | _always("mean_down_time", "mttf")
     | _when_given("t", reliability="reliability", point_availability="availability"),
     "ActivityNetwork": _always("success_probability"),
     "Law": _always("survival", "density", "hazard", "resource", of=_TIME)
     | _always("mean")
     | _when_given("s", laplace="laplace"),
     "Renewal": _LONG_RUN | _RENEWAL,
-    "Attestation": _LONG_RUN | _always("optimal_period") | _RENEWAL,
-    "LoadProfile": _always("reliability", of=_TIME),
+    "Attestation": _LONG_RUN | _always("attestation_frequency", "optimal_period") | _RENEWAL,
+    "LoadedLife": _always("reliability", of=_TIME),
     **dict.fromkeys(("LinearDrift", "PowerDrift", "ExponentialDrift", "Instrument"), _LIFE),
     "Workstation": _WORKSTATION | _always("up_time", of=_TIME),
     "MetrologicalComplex": _WORKSTATION | _always("efficiency_retention", "measuring_reliability", of=_TIME),
@@ -96,15 +99,21 @@ def offers_of(model: Any, names: Mapping[str, str]) -> dict[str, Offer]:
     offers = {}
     for key, call in calls.items():
         arguments = tuple(names[argument] for argument in call.arguments)
-        offers[key] = Offer(
-            partial(getattr(model, call.method), *arguments), () if call.always else arguments
-        )
+        derive = partial(getattr(model, call.method), *arguments, **_route(model))
+        offers[key] = Offer(derive, () if call.always else arguments)
     return offers
 
 
-def state_offers(chain: Any, time: str) -> dict[str, Offer]:
+def state_offers(chain: MarkovChain, time: str) -> dict[str, Offer]:
     """Return the probability of each state of a chain, in the long run and then at a time."""
-    return {f"probability_{state}": Offer(partial(chain.probability, state)) for state in chain.states} | {
-        f"point_probability_{state}": Offer(partial(chain.probability, state, t=time), (time,))
+    probability = partial(chain.probability, **_route(chain))
+    return {f"probability_{state}": Offer(partial(probability, state)) for state in chain.states} | {
+        f"point_probability_{state}": Offer(partial(probability, state, t=time), (time,))
         for state in chain.states
     }
+
+
+def _route(model: Any) -> dict[str, Any]:
+    """The formulas of a large chain could not be printed, and a sparse solve gives its numbers sooner."""
+    is_large = isinstance(model, MarkovChain) and len(model.states) > _MOST_STATES_SYMBOLIC
+    return {"kind": "implicit"} if is_large else {}

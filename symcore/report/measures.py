@@ -16,7 +16,8 @@ from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
 from symcore.report.catalogue import ARGUMENTS, Offer, argument_names, offers_of, state_offers
 
-_MOST_STATES_LISTED = 20
+_MOST_STATES_LISTED = 64
+_FIRST_STATES = 10
 
 
 @dataclass
@@ -62,16 +63,18 @@ def solve_model(
     solution = Solution(file, values, arguments)
     wanted = split_names(wanted or file.measures or (), offers)
     keys = [_known(key, offers) for key in wanted] if wanted else _by_default(solution, offers, usual)
+    if isinstance(model, MarkovChain) and not (model.up or wanted or file.extras):
+        _warn_of_no_up_states(model)
     required = [*(keys if wanted else ()), *(_known(key, offers) for key in file.references)]
     _derive(solution, {key: offers[key] for key in (*keys, *required)}, required)
     helpers = parameters_of(*file.values.values(), *settings.values())
     _check_names(values, {*taken, *solution.parameters, *arguments.values(), *helpers}, taken)
     _evaluate(solution)
-    solution.notes += [
-        f"The model has a parameter {key}, so the {ARGUMENTS[key]} is called {name}."
-        for key, name in arguments.items()
-        if name != key and (name in solution.parameters or any(name in o.awaits for o in offers.values()))
-    ]
+    in_use = {*solution.parameters, *(name for offer in offers.values() for name in offer.awaits)}
+    for key, name in arguments.items():
+        if name != key and name in in_use:
+            caveat = f"The model has a constant parameter {key}, so the {ARGUMENTS[key]} is called {name}."
+            warnings.warn(caveat, SymcoreWarning, stacklevel=2)
     return solution
 
 
@@ -86,9 +89,23 @@ def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Of
     if model.up:
         offers = offers_of(model, arguments) | extras
         return offers | by_state, list(offers)
-    first = model.states[:_MOST_STATES_LISTED]
-    listed = [f"{prefix}probability_{state}" for prefix in ("", "point_") for state in first]
-    return by_state | extras, list(extras) or listed
+    return by_state | extras, list(extras) or [
+        f"{prefix}probability_{state}" for prefix in ("", "point_") for state in _listed_states(model)
+    ]
+
+
+def _listed_states(chain: MarkovChain) -> Sequence[object]:
+    return chain.states if len(chain.states) <= _MOST_STATES_LISTED else chain.states[:_FIRST_STATES]
+
+
+def _warn_of_no_up_states(chain: MarkovChain) -> None:
+    caveat = "No state is named as up. For availability and the mean times, add --up a,b."
+    if len(chain.states) > _MOST_STATES_LISTED:
+        caveat += (
+            f" Only the first {_FIRST_STATES} states are listed; ask for others as in "
+            f"--measures 'probability_{chain.states[-1]}'."
+        )
+    warnings.warn(caveat, SymcoreWarning, stacklevel=2)
 
 
 def _known(key: str, offers: Mapping[str, Offer]) -> str:
@@ -102,14 +119,6 @@ def _known(key: str, offers: Mapping[str, Offer]) -> str:
 
 
 def _by_default(solution: Solution, offers: Mapping[str, Offer], usual: Sequence[str]) -> list[str]:
-    model = solution.file.model
-    if isinstance(model, MarkovChain) and not model.up:
-        solution.notes.append("For availability and the mean times, name the up states: --up a,b.")
-        if len(model.states) > _MOST_STATES_LISTED and not solution.file.extras:
-            solution.notes.append(
-                f"Only the first {_MOST_STATES_LISTED} states are listed. "
-                f"Ask for any other as in --measures 'probability_{model.states[-1]}'."
-            )
     waiting: dict[tuple[str, ...], list[str]] = {}
     for key in usual:
         waiting.setdefault(tuple(a for a in offers[key].awaits if a not in solution.values), []).append(key)
@@ -174,9 +183,9 @@ def _evaluate(solution: Solution) -> None:
     for measures in (*users.values(), list(solution.measures.values())):
         if all(measure.problem for measure in measures):
             raise SymcoreError(measures[0].problem)
-    for key, measure in solution.measures.items():
-        if measure.problem:
-            warnings.warn(f"{key} has no value: {measure.problem}", SymcoreWarning, stacklevel=2)
+    if failed := {key: measure.problem for key, measure in solution.measures.items() if measure.problem}:
+        problem = next(iter(failed.values()))
+        warnings.warn(f"There is no value for {listing(failed)}. {problem}", SymcoreWarning, stacklevel=2)
     if missing := [name for name in solution.parameters if name not in solution.values]:
         note = f"No value is given for {listing(missing, 30)}. For numbers, add --set {missing[0]}=VALUE."
         if solution.values.keys() - solution.arguments.values():

@@ -3,36 +3,42 @@
 import json
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import sympy as sp
+from sympy.printing.str import StrPrinter
 
+from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import parse
 from symcore.display.latex import too_large
-from symcore.display.numbers import rounded
+from symcore.display.numbers import exact_decimal, rounded
 from symcore.errors import listing
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
+from symcore.markov.network import ActivityNetwork
 from symcore.report.checks import Check
 from symcore.report.measures import Measure, Solution
 
-DIGITS = 10
+_DIGITS = 10
 _WIDTH = 100
 _MOST_CHARACTERS = 1200
+_COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"}
 
 
 def as_text(solution: Solution, checks: Sequence[Check]) -> str:
     """The model in a line, then each measure with its formula and value, the checks and the notes."""
-    given = [f"{name} = {rounded(value, DIGITS)}" for name, value in solution.values.items()]
+    given = [f"{name} = {rounded(value, _DIGITS)}" for name, value in solution.values.items()]
     head = [
         solution.file.title,
         describe(solution.file.model),
         f"With {listing(given, 40)}." if given else "",
     ]
     blocks = [[line for text in head for line in _wrapped(text.replace("`", ""))]]
-    blocks += [list(_measure_lines(key, measure)) for key, measure in solution.measures.items()]
+    blocks += [
+        [_heading(key, solution.measures), *_explanation(m.formula)] for key, m in solution.measures.items()
+    ]
     if checks:
         tally = f"{sum(check.passed for check in checks)} of {len(checks)} checks passed:"
         blocks.append([tally, *(f"  {check}" for check in checks)])
@@ -63,35 +69,80 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
 
 def describe(model: Any) -> str:
     """One sentence on the model; names of states are plain text in it."""
+    if isinstance(model, ActivityNetwork):
+        return f"A network of {len(model.states):,} activities, from {model.start} to {model.end}."
     if not isinstance(model, MarkovChain):
         return "" if isinstance(model, Formula) else repr(model)
     up = f" It is up in {listing(model.up, 8)}." if model.up else ""
-    count = len(model.transitions)
+    count, merged = len(model.transitions), sum(map(len, model.blocks.values()))
+    lumped = f" (lumped from {merged:,})" * (merged > len(model.states))
     return (
-        f"A Markov chain with {len(model.states):,} states and {count:,} transition{'s' * (count != 1)}, "
+        f"A Markov chain with {len(model.states):,} states{lumped} and {count:,} transition{'s' * (count != 1)}, "
         f"starting in {model.start}.{up}"
     )
 
 
-def _measure_lines(key: str, measure: Measure) -> Iterator[str]:
-    formula = measure.formula
-    yield key if measure.value is None else f"{key} = {rounded(measure.value, DIGITS)}"
-    remarks = [each.reason.replace("`", "") for each in formula.conditions if each.relation is None]
-    for text in (*_formula_lines(formula), *remarks):
-        yield from _wrapped(text, "  ")
+def _heading(key: str, measures: Mapping[str, Measure]) -> str:
+    value, rest = measures[key].value, measures.get(_COMPLEMENTS.get(key, ""))
+    if value == 1 and rest and rest.value:
+        return f"{key} = 1 - {rounded(rest.value, _DIGITS)}"  # too near 1 for a float
+    return key if value is None else f"{key} = {rounded(value, _DIGITS)}"
+
+
+def _explanation(formula: Formula) -> list[str]:
+    remarks = [f"Note: {each.reason}" for each in formula.conditions if each.relation is None]
+    lines = [*_formula_lines(formula), *(remark.replace("`", "") for remark in remarks)]
+    return [line for text in lines for line in _wrapped(text, "  ")]
 
 
 def _formula_lines(formula: Formula) -> list[str]:
     if formula.summary:
-        return [f"{formula.name}: {formula.summary}".replace("`", "")]
-    equations = [(formula.name, formula.body), *formula.definitions]
-    if not any(too_large(side) for _, side in equations):
-        lines = [f"{'where ' * bool(place)}{name} = {side}" for place, (name, side) in enumerate(equations)]
-        if formula.kind == "implicit":
-            lines.append("It has no closed form and is solved numerically; --out writes its equations.")
-        if sum(map(len, lines)) <= _MOST_CHARACTERS:
-            return [line.replace("**", "^") for line in lines]
+        return [
+            f"{formula.name}: the {formula.kind} formula is too large to print; --out writes its function."
+        ]
+    if isinstance(formula.body, Call):
+        equations = [(e.lhs, e.rhs) for e in formula.defined_by if isinstance(e, sp.Eq) and not e.has(sp.Sum)]
+        if lines := _printed(equations, _MOST_CHARACTERS // 4):
+            return [f"{formula.name} is solved numerically from", *lines]
+        return [f"{formula.name} is solved numerically; --out writes its equations."]
+    if lines := _printed([(formula.name, formula.body), *formula.definitions], _MOST_CHARACTERS):
+        ending = ["This is not a closed form: it is solved numerically."] * (formula.kind == "implicit")
+        return [lines[0], *(f"where {line}" for line in lines[1:]), *ending]
     return [f"{formula.name}: the {formula.kind} formula is too long to print here; --out writes it."]
+
+
+def _printed(equations: Sequence[tuple[sp.Basic, sp.Basic]], most: int) -> list[str]:
+    """Return the equations as a user would type them, or none if they take over `most` characters."""
+    lines = []
+    for left, right in equations:
+        if too_large(left) or too_large(right):
+            return []
+        lines.append(f"{_Typed().doprint(left)} = {_Typed().doprint(right)}".replace("**", "^"))
+        if sum(map(len, lines)) > most:
+            return []
+    return lines
+
+
+class _Typed(StrPrinter):
+    """Prints a decimal that was typed, such as 0.95, as that decimal; halves and quarters stay fractions."""
+
+    def _print_Dummy(self, dummy: sp.Dummy) -> str:
+        return str(dummy.name)
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return _decimal(number) or str(super()._print_Rational(number))
+
+    def _print_Mul(self, product: sp.Mul) -> str:
+        number, rest = product.as_coeff_Mul()
+        if not _decimal(number):
+            return str(super()._print_Mul(product))
+        # A symbol spelt like the number keeps SymPy from moving its denominator below the line.
+        factors = sp.Mul(sp.Symbol(_decimal(abs(number))), *rest.as_ordered_factors(), evaluate=False)
+        return "-" * bool(number < 0) + str(super()._print_Mul(factors))
+
+
+def _decimal(number: sp.Expr) -> str | None:
+    return exact_decimal(number.p, number.q) if number.is_Rational and number.q % 10 == 0 else None
 
 
 def _expression(formula: Formula) -> str:

@@ -3,12 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from symcore.display.measure import RELATIONS, SIGNS, Atom, atoms, total_width
+from symcore.display.measure import OPENING, RELATIONS, SIGNS, Atom, atoms, total_width, width
 
 _INDENT = 1.0
 _LINE_COST = 4.0
 _DEPTH_COST = 2.5
-_NO_BREAK_AFTER = {*SIGNS, *RELATIONS, *"([/,", r"\cdot", r"\int", r"\sum", r"\prod", r"\lim", r"\partial"}
+_NO_BREAK_AFTER = {
+    *SIGNS,
+    *RELATIONS,
+    *OPENING,
+    *"/,",
+    r"\cdot",
+    r"\int",
+    r"\sum",
+    r"\prod",
+    r"\lim",
+    r"\partial",
+}
 
 
 @dataclass
@@ -46,12 +57,12 @@ def _pieces(row: list[Atom], depth: int, room: float) -> Iterator[_Piece]:
         elif head in SIGNS | RELATIONS:
             yield _Piece(atom.source, atom.width, cost - 2 * (head in RELATIONS), "{}" + atom.source)
         elif _multiplies(head, following):
-            yield _Piece(atom.source, atom.width, cost + 2, r"{}\times ")
+            yield _Piece(atom.source, atom.width, cost + 3.5, r"{}\times ")
         elif head in (",", "\\ ", "/"):
             yield _Piece(atom.source, atom.width, cost + 1)
         else:
             yield _Piece(atom.source, atom.width)
-        depth += (head in ("(", "[")) - (head in (")", "]"))
+        depth += atom.nesting
         previous = previous if head.isspace() else head
 
 
@@ -80,6 +91,8 @@ def _opened(atom: Atom, depth: int, room: float, alone: bool) -> Iterator[_Piece
             yield _Piece(atom.source, atom.width)
             return
         yield from enclosed(atom.parts[0], atom.head[len(r"\left") :], atom.closing[len(r"\right") :])
+    elif fraction := _two_line_fraction(atom, room):
+        yield _Piece(fraction, width(fraction))
     else:
         yield _Piece("" if alone else r"\Bigl(", 0.6)
         yield from enclosed(atom.parts[0])
@@ -87,6 +100,18 @@ def _opened(atom: Atom, depth: int, room: float, alone: bool) -> Iterator[_Piece
         yield from enclosed(atom.parts[1])
         yield _Piece("" if alone else r"\Bigr)", 0.6)
     yield _Piece(atom.scripts, total_width(atoms("{}" + atom.scripts)))
+
+
+def _two_line_fraction(fraction: Atom, room: float) -> str | None:
+    """The fraction with its wide halves on two lines each, if that is enough."""
+    halves = []
+    for half in fraction.parts:
+        lines = broken("".join(atom.source for atom in half), room - 2)
+        if len(lines) > 2 or max(map(width, lines)) > room - 1:
+            return None
+        stack = r" \\ ".join(lines)
+        halves.append(rf"\begin{{array}}{{c}} {{}}{stack} \end{{array}}" if lines[1:] else stack)
+    return rf"\frac{{{halves[0]}}}{{{halves[1]}}}"
 
 
 def _cheapest_starts(pieces: list[_Piece], room: float) -> list[int]:

@@ -2,21 +2,25 @@
 
 import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symcore.algebra.implicit import Call
 from symcore.display.breaking import broken
-from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of
+from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of, side_by_side
 from symcore.display.latex import latex, too_large
 from symcore.display.measure import width
 from symcore.display.names import Notation, shown_names
+from symcore.display.ordering import ordered_factors
 from symcore.display.prose import Span, markdown, spans
 from symcore.display.result import ConditionLike, Result, StepLike
 from symcore.display.text import text_in_math
 
 _MOST_IN_DOCUMENT = 600
 _MOST_IN_JUPYTER = 30
+_MOST_CONDITIONS = 40
 
 
 class Passage(NamedTuple):
@@ -43,53 +47,91 @@ def listed(
 
 
 def step_passages(step: StepLike, names: Mapping[str, str], most: int = _MOST_IN_DOCUMENT) -> list[Passage]:
-    return listed(spans(sentence(step.reason), names), step.equations, names, most=most)
+    reason = sentence(step.reason, ":" if step.equations else ".")
+    return listed(spans(reason, names), step.equations, names, most=most)
 
 
-def sentence(text: str) -> str:
-    """The text with a full stop, unless it has some ending already."""
+def sentence(text: str, ending: str = ".") -> str:
+    """The text with the ending, unless it has some ending already."""
     text = text.strip()
-    return text if not text or text[-1] in ".:?!,;" else f"{text}."
+    return text if not text or text[-1] in ".:?!,;" else text + ending
 
 
 def result_passages(
-    formula: Result, names: Mapping[str, str], most: int = _MOST_IN_DOCUMENT
+    formula: Result, names: Mapping[str, str], most: int = _MOST_IN_DOCUMENT, defined_in: str = ""
 ) -> list[Passage]:
-    """The formula, then its named parts, then the equations that define it if it is implicit."""
+    """The formula, then its named parts, then the equations that define it if it is implicit.
+
+    `defined_in` cites those equations, where the reader has seen them already.
+    """
     name = Span(latex(formula.name, names), True)
-    summary = formula.summary
+    summary, taken = formula.summary, set(formula.parameters)
+    subject = [Span("This is not a closed form: it")]
     if summary is None and too_large(formula.body):
         summary = f"A {formula.kind} formula too large to print; it can still be evaluated and exported."
     if summary is not None:
-        passages, taken = [Passage([name, Span(": "), *spans(sentence(summary), names)], [])], set()
+        passages = [Passage([name, Span(": "), *spans(sentence(summary), names)], [])]
+    elif formula.kind == "implicit" and formula.defined_by and isinstance(formula.body, Call):
+        passages, subject = [], [name, Span(" is not given in closed form: it")]
     else:
-        taken = {*formula.parameters, *(symbol.name for symbol, _ in formula.definitions)}
+        taken |= {symbol.name for symbol, _ in formula.definitions}
         main, *parts = equations_of(sp.Eq(formula.name, formula.body, evaluate=False), names, taken)
         definitions = [sp.Eq(symbol, part, evaluate=False) for symbol, part in formula.definitions]
         where, *rest = listed([Span("where")], definitions, names, taken, most)
         passages = [Passage([], [main])]
         if parts or definitions:
-            passages += [Passage(where.words, parts + where.equations), *rest]
+            passages += [Passage(where.words, side_by_side(parts + where.equations)), *rest]
     if formula.kind == "implicit":
-        ending = " from" if formula.defined_by else "."
-        words = [Span("This is not a closed form: it is solved numerically" + ending)]
-        passages += listed(words, formula.defined_by, names, taken, most)
+        ending = f" from {defined_in}." if defined_in else " from" if formula.defined_by else "."
+        words = [*subject, Span(" is solved numerically" + ending)]
+        passages += listed(words, () if defined_in else formula.defined_by, names, taken, most)
     return passages
+
+
+def closing_reason(steps: list[StepLike], formula: Result) -> str:
+    """The words that introduce the result. A last step that shows nothing more gives them, and is removed."""
+    if not steps:
+        return ""
+    equations = list(steps[-1].equations)
+    if not equations or (
+        len(equations) == 1
+        and isinstance(equations[0], sp.Eq)
+        and equations[0].lhs == formula.name
+        and equations[0].rhs in (formula.body, formula.expr)
+    ):
+        return sentence(steps.pop().reason, ":")
+    return "The result is"
 
 
 def condition_lines(conditions: Iterable[ConditionLike], names: Mapping[str, str]) -> list[list[Span]]:
     """A line for each reason, with the relations that share it."""
-    relations: dict[str, list[str]] = {}
+    relations: dict[str, list[sp.Basic]] = {}
     for condition in conditions:
         shared = relations.setdefault(condition.reason, [])
-        if condition.relation is not None:
-            shared.append(latex(condition.relation, names, inline=True))
+        shared += [] if condition.relation is None else [condition.relation]
     lines = []
     for reason, shared in relations.items():
-        line = [span for source in dict.fromkeys(shared) for span in (Span(", "), *inline_spans(source))][1:]
+        line = [span for source in _merged(shared, names) for span in (Span(", "), *inline_spans(source))][1:]
+        if len(shared) > _MOST_CONDITIONS:
+            line.append(Span(f" and {len(shared) - _MOST_CONDITIONS:,} more"))
         words = spans(reason, names)
         lines.append([*line, Span(" ("), *words, Span(")")] if line and words else line or words)
     return lines
+
+
+def _merged(relations: list[sp.Basic], names: Mapping[str, str]) -> list[str]:
+    """The relations as LaTeX, with λ ≥ 0 and μ ≥ 0 written λ, μ ≥ 0."""
+    bounded: dict[str, list[sp.Symbol]] = {}
+    others = []
+    for relation in relations[:_MOST_CONDITIONS]:
+        source = latex(relation, names, inline=True)
+        if isinstance(relation, sp.Rel) and relation.lhs.is_Symbol and relation.rhs == 0:
+            bounded.setdefault(source.removeprefix(latex(relation.lhs, names)), []).append(relation.lhs)
+        else:
+            others.append(source)
+    lists = {bound: ordered_factors(symbols) for bound, symbols in bounded.items()}
+    merged = [", ".join(latex(each, names) for each in symbols) + bound for bound, symbols in lists.items()]
+    return list(dict.fromkeys(merged + others))
 
 
 def inline_spans(source: str) -> list[Span]:
@@ -101,10 +143,14 @@ def inline_spans(source: str) -> list[Span]:
 def formula_latex(formula: Result, *, steps: bool = False, notation: Notation = "en") -> str:
     """Mathematics without dollar signs, for pdfLaTeX with amsmath or for MathJax."""
     names = shown_names(notation, formula.parameters)
-    passages = [p for step in formula.steps for p in step_passages(step, names)] if steps else []
-    if passages and formula.summary is None:
-        passages.append(Passage([Span("Result:")], []))
-    passages += result_passages(formula, names)
+    shown = list(formula.steps) if steps else []
+    is_defined = bool(formula.defined_by) and all(
+        any(each == other for step in shown for other in step.equations) for each in formula.defined_by
+    )
+    result = result_passages(formula, names, defined_in="the equations above" if is_defined else "")
+    if not result[0].words:
+        result[0] = Passage(spans(closing_reason(shown, formula), names), result[0].equations)
+    passages = [passage for step in shown for passage in step_passages(step, names)] + result
     if steps and formula.conditions:
         passages.append(Passage([Span("Conditions:")], []))
         passages += [Passage(line, []) for line in condition_lines(formula.conditions, names)]
@@ -115,8 +161,16 @@ def formula_latex(formula: Result, *, steps: bool = False, notation: Notation = 
     lines = []
     for words, equations in passages:
         lines += _wrapped(words)
-        lines += [r"\quad " + _aligned([equation]) for equation in equations]
+        lines += [r"\quad " + _aligned(group) for group in aligned_groups(equations)]
     return lines[0] if len(lines) == 1 else _environment(f"& {line}" for line in lines)
+
+
+def step_latex(step: StepLike, notation: Notation = "en") -> str:
+    """A step's equations without its reason."""
+    names = shown_names(notation, {each.name for obj in step.equations for each in obj.atoms(sp.Symbol)})
+    groups = aligned_groups(each for obj in step.equations for each in equations_of(obj, names))
+    blocks = [_aligned(group) for group in groups]
+    return "".join(blocks) if len(blocks) < 2 else _environment(f"& {block}" for block in blocks)
 
 
 def formula_markdown(formula: Result) -> str:
@@ -155,7 +209,13 @@ def alignment_lines(equation: Equation) -> list[str]:
 
 
 def _environment(lines: Iterable[str]) -> str:
-    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+    return f"\\begin{{aligned}}\n{stacked(list(lines))}\n\\end{{aligned}}"
+
+
+def stacked(lines: list[str]) -> str:
+    """The lines of an alignment, with more space round those that hold fractions."""
+    gaps = ["[1ex]" if r"\frac" in upper + lower else "" for upper, lower in pairwise(lines)]
+    return "".join(f"{line} \\\\{gap}\n" for line, gap in zip(lines, gaps, strict=False)) + lines[-1]
 
 
 def _wrapped(words: list[Span]) -> list[str]:

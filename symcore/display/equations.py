@@ -15,6 +15,7 @@ from symcore.display.ordering import split_product
 # In ems: 16 cm of 11-point text, less the equation's number.
 ROOM = 36.0
 _WIDEST_LEFT = 12.0
+_MOST_IN_A_COLUMN = 8
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def laid_out(source: str, *continuations: str) -> Equation:
     """An equation's source in lines. Continuations such as "= 0.9" follow, on its last line if they fit."""
     row = atoms(source)
     split = next((place for place, atom in enumerate(row) if atom.head in RELATIONS), 0)
-    has_open_bracket = sum((atom.head in "([") - (atom.head in ")]") for atom in row[:split])
+    has_open_bracket = sum(atom.nesting for atom in row[:split])
     if has_open_bracket or (total_width(row[:split]) > _WIDEST_LEFT and total_width(row) > ROOM):
         split = 0
     room = ROOM - total_width(row[:split])
@@ -73,6 +74,21 @@ def aligned_groups(equations: Iterable[Equation]) -> list[list[Equation]]:
     return groups
 
 
+def side_by_side(equations: list[Equation]) -> list[Equation]:
+    """A long run of short definitions, several to a line."""
+    if len(equations) <= _MOST_IN_A_COLUMN:
+        return equations
+    lines: list[Equation] = []
+    for equation in equations:
+        if lines and len(lines[-1].rows) == len(equation.rows) == 1:
+            row = rf"{lines[-1].rows[0]},\qquad {equation.left} {equation.rows[0]}"
+            if width(lines[-1].left) + width(row) <= ROOM - 2:
+                lines[-1] = Equation(lines[-1].left, (row,))
+                continue
+        lines.append(equation)
+    return lines
+
+
 class _Namer:
     """Replaces what no line break can narrow (a fraction's halves, a case, a matrix) by a letter."""
 
@@ -109,6 +125,8 @@ class _Namer:
         below = [f.base**-f.exp for f, below in zip(factors, is_below, strict=True) if below]
         if not below:
             return sp.Mul(coefficient, *(self.shortened(f, room - 4) for f in above), evaluate=False)
+        if abs(coefficient) != 1 and coefficient.is_Integer:
+            above, coefficient = [abs(coefficient), *above], sp.sign(coefficient)
         numerator = self._named(sp.Mul(*above, evaluate=False), "N", room - 2)
         denominator = self._named(sp.Mul(*below, evaluate=False), "D", room - 2)
         return sp.Mul(coefficient, numerator, sp.Pow(denominator, -1, evaluate=False), evaluate=False)

@@ -16,12 +16,13 @@ from symcore.algebra.implicit import Call
 from symcore.display.measure import width
 from symcore.display.names import Notation, is_word, shown_names, symbol_latex
 from symcore.display.numbers import exact_decimal, leading_digits, number_latex, rounded
-from symcore.display.ordering import ordered_factors, ordered_terms, split_product, stands_beside_fraction
+from symcore.display.ordering import beside_fraction, ordered_factors, ordered_terms, split_product
 from symcore.display.text import text_in_math
 
 _MOST_NODES = 12_000
 _MOST_DEPTH = 60
-_WIDEST_EXPONENT = 7.0
+_WIDEST_EXPONENT = 9.5
+_BRACKETS = (("(", ")"), ("[", "]"), (r"\{", r"\}"))
 _RELATIONS = {"==": "=", "!=": r"\ne", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge"}
 _FUNCTIONS = {
     **{name: "\\" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "Phi")},
@@ -64,9 +65,10 @@ def too_large(obj: sp.Basic) -> bool:
     return True
 
 
-def bracketed(source: str, pair: str | None = None) -> str:
-    """The source in brackets of its own height: square ones round round ones, unless `pair` says."""
-    opening, closing = list(pair or ("[]" if "(" in source and "[" not in source else "()"))
+def bracketed(source: str, round_ones: bool = False) -> str:
+    """The source in brackets of its own height: round ones, then square ones outside those, then braces."""
+    levels = max((level for level, (mark, _) in enumerate(_BRACKETS, start=1) if mark in source), default=0)
+    opening, closing = _BRACKETS[0 if round_ones else levels % len(_BRACKETS)]
     if re.search(r"\\(d?frac|int|sum|prod|left|begin)(?![a-z])", source):
         return rf"\left{opening}{source}\right{closing}"
     return f"{opening}{source}{closing}"
@@ -137,7 +139,7 @@ class _Printer(LatexPrinter):
                 above.append(factor)
         if not below and not bottom:
             return self._row(top, above)
-        beside = [] if self._slashed else [factor for factor in above if stands_beside_fraction(factor)]
+        beside = [] if self._slashed else beside_fraction(above, below)
         if len(above) == 1 and not top and isinstance(above[0], sp.exp):
             beside = []
         above = [factor for factor in above if factor not in beside]
@@ -197,9 +199,8 @@ class _Printer(LatexPrinter):
         if exponent == sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
         source = self._print(base)
-        is_call = (isinstance(base, AppliedUndef | Call) or type(base).__name__ in _FUNCTIONS) and source[
-            -1
-        ] == ")"
+        is_function = isinstance(base, AppliedUndef | Call) or type(base).__name__ in _FUNCTIONS
+        is_call = is_function and source.endswith(")")
         is_plain = base.is_Atom and not re.search(r"\^|^-|/|\\frac", source)
         with self._with_slashes():
             raised = self._print(exponent)
@@ -214,7 +215,7 @@ class _Printer(LatexPrinter):
         return self._call(r"\exp", call.args)
 
     def _call(self, head: str, arguments: Sequence[sp.Basic]) -> str:
-        return head + bracketed(", ".join(self._print(argument) for argument in arguments), "()")
+        return head + bracketed(", ".join(self._print(argument) for argument in arguments), round_ones=True)
 
     def _print(self, expr: Any, **options: Any) -> str:
         name = type(expr).__name__

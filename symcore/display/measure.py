@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 SIGNS = {"+", "-"}
+OPENING, CLOSING = {"(", "[", r"\{"}, {")", "]", r"\}"}
 RELATIONS = {"=", "<", ">", r"\le", r"\ge", r"\ne", r"\approx", r"\to"}
 
 _TOKEN = re.compile(
@@ -19,7 +21,8 @@ _WIDTHS = {
     **dict.fromkeys("()", 0.39),
     **dict.fromkeys("[]|", 0.28),
     **dict.fromkeys("mwMW", 0.98),
-    **{r"\cdot": 0.73, r"\times": 1.23, r"\,": 0.17, "\\ ": 0.33, ",": 0.45, r"\quad": 1.0, r"\infty": 1.0},
+    **{r"\cdot": 0.73, r"\times": 1.23, r"\,": 0.17, "\\ ": 0.33, ",": 0.45, r"\quad": 1.0, r"\qquad": 2.0},
+    **{r"\infty": 1.0, r"\grave": 0.0},
     **{r"\int": 1.0, r"\sum": 1.6, r"\prod": 1.45, r"\ldots": 1.35, r"\limits": 0.0, r"\displaystyle": 0.0},
     **dict.fromkeys((r"\exp", r"\ln", r"\min", r"\max", r"\lim", r"\sin", r"\cos", r"\tan"), 1.8),
     **dict.fromkeys((r"\sinh", r"\cosh", r"\tanh", r"\arctan"), 2.6),
@@ -37,7 +40,13 @@ class Atom:
     scripts: str = ""
     closing: str = ""
 
+    @property
+    def nesting(self) -> int:
+        """1 for a plain bracket that opens, -1 for one that closes."""
+        return (self.head in OPENING) - (self.head in CLOSING)
 
+
+@lru_cache(maxsize=4096)
 def width(source: str) -> float:
     """The width in ems."""
     return total_width(atoms(source))

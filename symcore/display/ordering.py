@@ -1,12 +1,30 @@
 """The order in which a person writes terms and factors, and the signs they give them."""
 
+import re
 from collections.abc import Iterator
+from enum import IntEnum
+from functools import lru_cache
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from symcore.algebra.implicit import Call
 from symcore.display.names import is_greek
+from symcore.display.text import GREEK
 
 _LARGE_OPERATORS = (sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Derivative, sp.Piecewise)
+_TIMES = {"t", "T", "tau", "τ"}
+# The states' probabilities and mean times. Before a bracket they would read as functions of it.
+_UNKNOWN = re.compile(r"(P|p|pi|tau|theta)_")
+_MOST_NAMES = 200
+
+_NameKey = tuple[int, str]
+
+
+class _Role(IntEnum):
+    """What a factor or a term holds; they are written in this order."""
+
+    CONSTANT, TIME, UNKNOWN, FUNCTION, OPERATOR = range(5)
 
 
 def split_product(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
@@ -34,44 +52,86 @@ def split_product(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
 
 def ordered_terms(total: sp.Expr) -> list[tuple[sp.Expr, list[sp.Expr]]]:
     """The split terms of a sum: positive before negative, then constants, then by rising degree."""
-    terms = [split_product(term) for term in _flattened(total, sp.Add)]
-    return sorted(terms, key=lambda term: (bool(term[0].is_extended_negative), _degree(term[1])))
+    terms = sorted(map(split_product, _flattened(total, sp.Add)), key=lambda term: _term_key(term[1]))
+    bases = {factor.as_base_exp()[0] for _, factors in terms for factor in factors}
+    if len(bases) == 1 and bases.pop().is_Symbol and not terms[0][0].is_extended_negative:
+        return terms  # a polynomial in one symbol keeps its powers in order
+    return sorted(terms, key=lambda term: bool(term[0].is_extended_negative))
 
 
 def ordered_factors(factors: list[sp.Expr]) -> list[sp.Expr]:
-    """Constants, Greek letters, small letters, capitals, functions, brackets, exponentials, integrals."""
+    """Coefficients before what they multiply, as in 2λ(1 − c)P_up and (λ + μ)t."""
     if not all(factor.is_commutative for factor in factors):
         return factors
-    return sorted(factors, key=lambda factor: (_rank(factor), _degree([factor])[1]))
+    return sorted(factors, key=_factor_key)
 
 
-def stands_beside_fraction(factor: sp.Expr) -> bool:
-    return isinstance(factor, (sp.exp, *_LARGE_OPERATORS))
+def beside_fraction(above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
+    """The factors of a numerator that are written after the fraction, and not upon it."""
+    beside = [factor for factor in above if isinstance(factor, (sp.exp, *_LARGE_OPERATORS))]
+    varying = [factor for factor in (*above, *below) if _role(factor) >= _Role.UNKNOWN]
+    if len(above) > 1 and len(varying) == 1 and varying[0] in above and _is_unknown(varying[0]):
+        return varying
+    return beside
 
 
-def _rank(factor: sp.Expr) -> int:
+def _is_unknown(factor: sp.Expr) -> bool:
+    return (factor.is_Symbol or isinstance(factor, AppliedUndef)) and bool(_UNKNOWN.match(factor.name))
+
+
+@lru_cache(maxsize=1 << 14)
+def _role(node: sp.Basic) -> _Role:
+    if node.is_Symbol:
+        return _Role.TIME if node.name in _TIMES else _Role.UNKNOWN if _is_unknown(node) else _Role.CONSTANT
+    if isinstance(node, _LARGE_OPERATORS):
+        return _Role.OPERATOR
+    if node.is_Function or isinstance(node, Call):
+        return _Role.FUNCTION
+    return max(map(_role, node.args), default=_Role.CONSTANT)
+
+
+def _factor_key(factor: sp.Expr) -> tuple[object, ...]:
     base = factor.base if factor.is_Pow else factor
-    if isinstance(base, _LARGE_OPERATORS):
-        return 8
-    if isinstance(base, sp.exp):
-        return 7
+    role, names = _role(base), _names(factor)
     if base.is_Symbol:
-        return 1 if is_greek(base.name) else 2 if base.name[:1].islower() else 3
+        return role, 1, _name_key(base.name)
     if base.is_Atom:
-        return 0
-    if factor.is_Pow and factor.exp == sp.S.Half:
-        return 6
-    return 4 if isinstance(base, sp.core.function.AppliedUndef) else 5 if base.is_Add else 6
+        return role, 0, names
+    if isinstance(base, AppliedUndef | Call):
+        return role, 2, names
+    shape = 5 if isinstance(base, sp.exp) else 3 if base.is_Add and factor.as_base_exp()[1].is_Integer else 4
+    return role, shape, len(names), names
 
 
-def _degree(factors: list[sp.Expr]) -> tuple[int, list[tuple[str, int, str]]]:
-    """A sort key: how many symbols are multiplied, and which. Digits count as numbers: x2 before x10."""
-    names: list[str] = []
-    for factor in factors:
-        small_power = factor.is_Pow and factor.exp.is_Integer and 0 < factor.exp < 50
-        base, times = (factor.base, int(factor.exp)) if small_power else (factor, 1)
-        names += [node.name for node in sp.preorder_traversal(base) if getattr(node, "is_Symbol", 0)] * times
-    return len(names), sorted((name.rstrip("0123456789"), len(name), name) for name in names)
+def _term_key(factors: list[sp.Expr]) -> tuple[object, ...]:
+    names = sorted(name for factor in factors for name in _names(factor))
+    powers = dict(factor.as_base_exp() for factor in factors)
+    # A transform is written s + λ, in falling powers of s.
+    falling = -power if (power := powers.get(sp.Symbol("s"), sp.S.Zero)).is_Integer and power > 0 else 0
+    unknowns = sorted(_name_key(factor.name) for factor in factors if _is_unknown(factor))
+    role = max(map(_role, factors), default=_Role.CONSTANT)
+    return bool(factors), role, falling, unknowns, len(names), names
+
+
+@lru_cache(maxsize=1 << 14)
+def _names(node: sp.Basic) -> tuple[_NameKey, ...]:
+    """The names that an expression holds, each as often as it is multiplied."""
+    if node.is_Symbol:
+        return (_name_key(node.name),)
+    if isinstance(node, Call):
+        return (_name_key(node.routine.name),)
+    if node.is_Pow and node.exp.is_Integer and 0 < node.exp < 50:
+        return (_names(node.base) * int(node.exp))[:_MOST_NAMES]
+    own = [_name_key(node.name)] if isinstance(node, AppliedUndef) else []
+    return (*own, *sorted(name for part in node.args for name in _names(part))[:_MOST_NAMES])
+
+
+@lru_cache(maxsize=4096)
+def _name_key(name: str) -> _NameKey:
+    """Greek, then small, then capital letters. Digits count as numbers: x2 comes before x10."""
+    spelt = GREEK.get(name[:1], name[:1]).lstrip("\\") + name[1:]
+    alphabet = 0 if is_greek(name) else 1 if name[:1].islower() else 2
+    return alphabet, re.sub(r"[0-9]+", lambda digits: digits[0].zfill(9), spelt)
 
 
 def _flattened(expr: sp.Expr, operation: type) -> Iterator[sp.Expr]:

@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-_RUNS = 12
+_RUNS, _INFORMED_RUNS = 12, 4
 _FEW_STATES = 6
 _CROSSING, _SHARP_ANGLE, _THROUGH_STATE = 2.5, 2.0, 8.0
 _MOST_LATTICE_NEIGHBOURS = 8
@@ -27,7 +27,9 @@ def places(size: int, links: tuple[tuple[int, int], ...], start: int, columns: i
     if not len(ends):
         return patterns[0][:size]
     degrees = np.bincount(ends.ravel(), minlength=size)
-    if degrees.max() > _MOST_LATTICE_NEIGHBOURS or (degrees.mean() > 3.9 and size <= 10):
+    if degrees.max() > max(_MOST_LATTICE_NEIGHBOURS, 0.75 * size):
+        patterns = [_ring(size - 1, centre=True)]  # a wheel round the state that nearly all lead to
+    elif degrees.max() > _MOST_LATTICE_NEIGHBOURS or (degrees.mean() > 3.9 and size <= 10):
         patterns += [_ring(size, centre=False), _ring(size - 1, centre=True)]
     results = [_anneal(cells, size, ends, start) for cells in patterns]
     _, best = min(results, key=lambda result: result[0])
@@ -65,11 +67,12 @@ def _anneal(cells: np.ndarray, size: int, ends: np.ndarray, start: int) -> tuple
     random = np.random.default_rng(0)
     orders = random.permuted(np.tile(np.arange(count), (_RUNS, 1)), axis=1)
     if size > _FEW_STATES:
-        orders[:2] = _informed_orders(cells, size, ends)
+        guesses = _informed_orders(cells, size, ends)
+        orders[:_INFORMED_RUNS] = guesses[costs(guesses).argsort(kind="stable")[:_INFORMED_RUNS]]
     cost, runs = costs(orders), np.arange(_RUNS)
     best_cost, best = cost.min(), orders[cost.argmin()].copy()
     heat = np.linspace(0.1, 1.0, _RUNS)  # the informed runs stay cool, to keep what they were given
-    for temperature in np.geomspace(2.5, 0.05, min(3000, 60 + 9 * size**2)):
+    for temperature in np.geomspace(2.5, 0.05, min(1500, 60 + 9 * size**2)):
         a, b = random.integers(size, size=_RUNS), random.integers(count, size=_RUNS)
         trial = orders.copy()
         trial[runs, a], trial[runs, b] = orders[runs, b], orders[runs, a]
@@ -81,22 +84,27 @@ def _anneal(cells: np.ndarray, size: int, ends: np.ndarray, start: int) -> tuple
     return float(best_cost), cells[best[:size]]
 
 
-def _informed_orders(cells: np.ndarray, size: int, ends: np.ndarray) -> list[np.ndarray]:
-    """Two good first guesses: the states in their own order along the cells, and a spring layout."""
+def _informed_orders(cells: np.ndarray, size: int, ends: np.ndarray) -> np.ndarray:
+    """First guesses: the states in their own order along the cells, and a spring layout at many angles."""
     import networkx as nx
     from scipy.optimize import linear_sum_assignment
 
     _, row = np.unique(cells[:, 1].round(6), return_inverse=True)
     is_lattice = bool(np.all(np.diff(row) >= 0))
-    snake = np.lexsort((cells[:, 0] * (-1.0) ** row, row)) if is_lattice else np.arange(len(cells))
+    orders = [np.lexsort((cells[:, 0] * (-1.0) ** row, row)) if is_lattice else np.arange(len(cells))]
     graph = nx.empty_graph(size)
     graph.add_edges_from(ends.tolist())
-    springs = (
-        np.array(list(nx.kamada_kawai_layout(graph).values())) if nx.is_connected(graph) else cells[:size]
-    )
-    springs = (springs - springs.min(axis=0)) / (np.ptp(springs, axis=0) + 1e-9) * np.ptp(cells, axis=0)
-    _, nearest = linear_sum_assignment(((springs[:, None] + cells.min(axis=0) - cells) ** 2).sum(axis=2))
-    return [snake, np.concatenate([nearest, np.setdiff1d(np.arange(len(cells)), nearest)])]
+    layout = nx.kamada_kawai_layout(graph).values() if nx.is_connected(graph) else cells[:size]
+    springs = np.array(list(layout)) @ (1, 1j)
+    spans = [np.maximum(np.ptp(cells, axis=0) - unused, 1) for unused in np.ndindex(3, 3)]
+    for turned in np.outer(np.exp(1j * np.linspace(0, np.pi, 18, endpoint=False)), springs):
+        spots = np.column_stack([turned.real, turned.imag])
+        spots = (spots - spots.min(axis=0)) / (np.ptp(spots, axis=0) + 1e-9)
+        for span in spans:
+            distances = (((spots * span + cells.min(axis=0))[:, None] - cells) ** 2).sum(axis=2)
+            _, nearest = linear_sum_assignment(distances)
+            orders.append(np.concatenate([nearest, np.setdiff1d(np.arange(len(cells)), nearest)]))
+    return np.array(orders)
 
 
 def _clashes(cells: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

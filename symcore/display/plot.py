@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 
 from symcore.display.names import Notation, shown_names
 from symcore.display.numbers import number_latex, rounded
@@ -16,6 +18,7 @@ from symcore.display.style import BLUE, RED, ShowingFigure, default_axes, math_l
 from symcore.errors import SymcoreError, listing, suggestion
 
 _MOST_CURVES = 21
+_MOST_CURVES_MARKED = 3
 _MOST_BARS = 20
 _DASHES = ("-", "--", ":")
 
@@ -74,17 +77,18 @@ def plot(
     if not np.isfinite(curves).any():
         ax.text(0.5, 0.5, "infinite over the whole span", ha="center", transform=ax.transAxes)
     if level is not None:
-        ax.axhline(
-            level, color="#444444", linestyle="--", linewidth=1, label=f"required {number_label(level)}"
-        )
-        if len(curves) == 1:
-            _mark_crossings(ax, formula, fixed | members[0], parameter, x, curves[0] - level, level)
+        if len(curves) <= _MOST_CURVES_MARKED:
+            for member, line in zip(members, ax.lines[-len(curves) :], strict=True):
+                _mark_crossings(ax, line, formula, fixed | member, parameter, level)
+        required = f"required {number_label(level)}"
+        if required not in ax.get_legend_handles_labels()[1]:
+            ax.axhline(level, color="#444444", linestyle="--", linewidth=1, label=required)
     ax.margins(x=0)
     ax.set_xlabel(math_label(parameter, names))
     if is_first or not ax.get_ylabel():
         ax.set_ylabel(math_label(formula.name, names))
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize=9, ncols=1 + len(curves) // 8)
+        ax.legend(edgecolor="none", framealpha=0.85, fontsize=9, ncols=1 + len(curves) // 8)
     return ax
 
 
@@ -175,19 +179,14 @@ def _covers_decades(curves: np.ndarray, log_x: bool) -> bool:
 
 
 def _mark_crossings(
-    ax: Axes,
-    formula: Result,
-    fixed: dict[str, Any],
-    parameter: str,
-    x: np.ndarray,
-    gap: np.ndarray,
-    level: float,
+    ax: Axes, curve: Line2D, formula: Result, fixed: dict[str, Any], parameter: str, level: float
 ) -> None:
     from scipy.optimize import brentq
 
     def miss(at: float) -> float:
         return float(formula({**fixed, parameter: at})) - level
 
+    x, gap = np.asarray(curve.get_xdata()), np.asarray(curve.get_ydata()) - level
     changes = np.flatnonzero(np.diff(gap >= 0) & np.isfinite(gap[:-1] + gap[1:]))
     for i in changes[:3]:
         if miss(x[i]) * miss(x[i + 1]) > 0:
@@ -196,7 +195,10 @@ def _mark_crossings(
         if abs(miss(at)) > 1e-3 * abs(gap[i + 1] - gap[i]):
             continue  # a jump over the level, not a crossing
         side, rising = (1 if i < len(x) / 2 else -1), (1 if gap[i + 1] > gap[i] else -1)
-        ax.scatter([at], [level], s=22, color="#444444", zorder=3)
+        ax.scatter([at], [level], s=22, color=curve.get_color(), zorder=3, clip_on=False)
+        others = np.searchsorted(x, [note.xy[0] for note in ax.texts if isinstance(note, Annotation)])
+        if np.any(np.abs(others - i) < 0.1 * len(x)):
+            rising = -rising  # across the line from its neighbour's label
         ax.annotate(
             number_label(at, 4),
             (at, level),
@@ -204,5 +206,6 @@ def _mark_crossings(
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="center",
+            color=curve.get_color(),
             fontsize=9,
         )

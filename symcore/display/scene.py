@@ -84,8 +84,9 @@ def scene(
         columns = int(np.clip(1 + (_PAGE_WIDTH - 2 * halves[:, 0].max()) // pitch[0], 3, 6))
         columns = max(columns, round(0.9 * len(states) ** 0.5))
         unit = places(len(states), links, index.get(start, 0), columns) * (1, -1)
-        if len(links) > 1.7 * len(states):  # many crossings: use the page's height too
-            pitch[1] = np.clip(_PAGE_WIDTH / max(1.0, np.ptp(unit[:, 1])), pitch[1], 1.7 * pitch[1])
+        if len(links) > 1.7 * len(states):  # many crossings: spread over the page
+            room = (_PAGE_WIDTH - 2 * halves[:, 0].max() - 30) / np.maximum(1.0, np.ptp(unit, axis=0))
+            pitch = np.clip(room, pitch, pitch * (2.2, 1.7))
         roomy = min(1.25, _PAGE_WIDTH / (np.ptp(unit[:, 0]) * pitch[0] + 2 * halves[:, 0].max() + 30))
         for stretch in (max(1.0, roomy), 1.3, 1.6):
             boxes = np.column_stack([unit * pitch * stretch, halves])

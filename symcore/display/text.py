@@ -34,7 +34,7 @@ MATH_CHARACTERS = {
 _SPECIAL_IN_MATH = {
     **{character: "\\" + character for character in "_%&#${}"},
     **{"\\": r"\backslash", "^": r"\wedge", "~": r"\sim", "<": "<", ">": ">", "|": r"\vert"},
-    **{"`": r"{}^{\backprime}", '"': r"{}^{\prime\prime}"},
+    **{"`": r"\grave{\ }", '"': r"{}^{\prime\prime}"},
     **MATH_CHARACTERS,
 }
 

@@ -1,6 +1,7 @@
 """Turns a report's contents into page elements in one notation, and numbers them."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from itertools import count
 from numbers import Integral, Real
@@ -11,11 +12,12 @@ import sympy as sp
 
 from symcore.display.derivation import (
     Passage,
+    closing_reason,
     condition_lines,
     inline_spans,
-    listed,
     result_passages,
     sentence,
+    step_passages,
 )
 from symcore.display.equations import Equation
 from symcore.display.latex import latex
@@ -29,6 +31,7 @@ from symcore.report.elements import Bullets, Display, Element, Heading, Line, Pa
 from symcore.report.worked import Worked
 
 _MOST_INLINE_CONDITIONS = 2
+_SHORT_CONDITIONS = 60
 
 
 class Composer:
@@ -40,6 +43,8 @@ class Composer:
         self._numbers = (f"E{n}" if own_numbers else str(n) for n in count(1))
         self._figures, self._tables = count(1), count(1)
         self._step_numbers: dict[tuple[Any, ...], str] = {}
+        self._equation_numbers: dict[Any, str] = {}
+        self._result_numbers: dict[sp.Eq, str] = {}
         self._condition_numbers: list[tuple[list[Line], str]] = []
 
     def line(self, prose: str) -> Line:
@@ -63,31 +68,33 @@ class Composer:
             return line
         return self.line(", ".join(f"`{part.strip()}`" for part in name.split(",")))
 
-    def step(self, step: Step, number: str | None, provenance: str | None, lead: Line | None = None) -> None:
-        passages = listed(self.line(sentence(step.reason)), step.equations, self._names)
-        self._step_numbers[_identity(step)] = self._add(passages, number, provenance, lead or [])
+    def step(self, step: Step, number: str | None, provenance: str | None) -> None:
+        self._step(step, [], [], number, provenance)
+
+    def _step(
+        self, step: Step, lead: Line, opening: Line, number: str | None = None, provenance: str | None = None
+    ) -> None:
+        number = self._add(step_passages(step, self._names), lead, opening, number, provenance)
+        self._step_numbers[_identity(step)] = number
+        self._equation_numbers |= dict.fromkeys(_identity(step)[1:], number)
 
     def formula(
         self, formula: Formula, worked: Worked | None, steps: bool, number: str | None, provenance: str | None
     ) -> None:
         lead = self.line(sentence(formula.title))
-        passages = result_passages(formula, self._names)
-        shown = list(formula.steps) if steps else []
-        new = [step for step in shown if _identity(step) not in self._step_numbers]
-        earlier = dict.fromkeys(self._step_numbers.get(_identity(step)) for step in shown)
-        words = [Span(f"From {_joined([f'({n})' for n in earlier if n])}. ")] if any(earlier) else []
-        if new and passages[0].equations and _states_only(new[-1], formula):
-            closing = self.line(sentence(new.pop().reason))
-        else:
-            closing = [Span("The result is")] if new and passages[0].equations else []
-        if words and new:
-            self.elements.append(Paragraph(words, lead))
-            words, lead = [], []
+        earlier = [(step, self._shown_as(step)) for step in (formula.steps if steps else ())]
+        new: list[Any] = [step for step, place in earlier if place is None]
+        opening = [Span(f"From {cited}. ")] if (cited := _cited(place for _, place in earlier)) else []
+        is_equation = not result_passages(formula, self._names, most=0)[0].words
+        closing = self.line(closing_reason(new, formula)) if is_equation else []
         for step in new:
-            self.step(step, None, None, lead)
-            lead = []
-        passages[0] = Passage(words + closing + passages[0].words, passages[0].equations)
-        number = self._add(passages, number, provenance, lead)
+            self._step(step, lead, opening)
+            lead, opening = [], []
+        places = [self._equation_numbers.get(_hashable(each)) for each in formula.defined_by]
+        passages = result_passages(formula, self._names, defined_in=_cited(places) if all(places) else "")
+        number = self._add(passages, lead, opening + closing, number, provenance)
+        if is_equation and formula.kind == "closed":
+            self._result_numbers[sp.Eq(formula.name, formula.expr, evaluate=False)] = number
         self._conditions(condition_lines(formula.conditions, self._names), number)
         if worked:
             given = [
@@ -97,15 +104,24 @@ class Composer:
             self.elements.append(Paragraph([Span("With "), *inputs] if inputs else [Span("In numbers,")]))
             self.elements.append(Display(worked.equations(self._names)))
 
-    def _add(self, passages: list[Passage], number: str | None, provenance: str | None, lead: Line) -> str:
+    def _shown_as(self, step: Step) -> str | None:
+        """The number of a step that the page has already, as a step or as an earlier result."""
+        restated = self._result_numbers.get(_hashable(step.equations[0])) if len(step) == 1 else None
+        return self._step_numbers.get(_identity(step), restated)
+
+    def _add(
+        self, passages: list[Passage], lead: Line, opening: Line, number: str | None, provenance: str | None
+    ) -> str:
         """Add the passages; the first carries the lead, the number and the provenance. Return the number."""
         (words, equations), *rest = passages
-        number = (number or next(self._numbers)) if equations else ""
-        mark = [Span(f" ({provenance})")] if provenance and not equations else []
-        self._passage(words + mark, equations, lead, number, provenance or "")
+        if equations:
+            number = number or next(self._numbers)
+        elif marks := [mark for mark in (number, provenance) if mark]:
+            words = [*words, Span(f" ({', '.join(marks)})")]
+        self._passage(opening + words, equations, lead, number or "", provenance or "")
         for words, equations in rest:
             self._passage(words, equations, [], "", "")
-        return number
+        return number or ""
 
     def _passage(
         self, words: Line, equations: list[Equation], lead: Line, number: str, provenance: str
@@ -117,7 +133,7 @@ class Composer:
 
     def _conditions(self, lines: list[Line], number: str) -> None:
         same = next((n for earlier, n in self._condition_numbers if earlier == lines and n), None)
-        if same and len(lines) > 1:
+        if same and sum(len(span.source) for line in lines for span in line) > _SHORT_CONDITIONS:
             self.elements.append(Paragraph([Span(f"The conditions are those of ({same}).")]))
         elif len(lines) > _MOST_INLINE_CONDITIONS:
             self.elements += [Paragraph([Span("Conditions:")]), Bullets(lines)]
@@ -193,18 +209,11 @@ class Composer:
 
 
 def _identity(step: Step) -> tuple[Any, ...]:
-    return (
-        step.reason,
-        *(sp.ImmutableMatrix(e) if isinstance(e, sp.MatrixBase) else e for e in step.equations),
-    )
+    return step.reason, *map(_hashable, step.equations)
 
 
-def _states_only(step: Step, formula: Formula) -> bool:
-    """Whether the step shows nothing but the result, so that its reason can introduce that."""
-    if len(step.equations) != 1:
-        return not step.equations
-    only = step.equations[0]
-    return isinstance(only, sp.Eq) and only.lhs == formula.name and only.rhs in (formula.body, formula.expr)
+def _hashable(equation: Any) -> Any:
+    return sp.ImmutableMatrix(equation) if isinstance(equation, sp.MatrixBase) else equation
 
 
 def _is_number(cell: Any) -> bool:
@@ -215,5 +224,13 @@ def _number(value: float, digits: int = 6) -> str:
     return number_latex(rounded(value, digits))
 
 
-def _joined(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+def _cited(numbers: Iterable[str | None]) -> str:
+    """Equation numbers as "(1)–(3) and (7)"."""
+    runs: list[list[str]] = []
+    for number in dict.fromkeys(filter(None, numbers)):
+        before = re.sub(r"[0-9]+$", lambda digits: str(int(digits[0]) - 1), number)
+        if not runs or runs[-1][-1] != before:
+            runs.append([])
+        runs[-1].append(number)
+    items = [f"({item})" for run in runs for item in ([f"{run[0]})–({run[-1]}"] if run[2:] else run)]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

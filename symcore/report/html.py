@@ -13,7 +13,8 @@ _STYLE = """
 .symcore { max-width: 46em; margin: 0 auto; padding: 1.5em 1em; color: #1a1a1a; background: #fff;
   font: 17px/1.45 "Latin Modern Roman", Cambria, "STIX Two Text", Georgia, serif;
   overflow-wrap: anywhere; counter-reset: section; }
-.symcore math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", math; }
+.symcore math { font-family: "Latin Modern Math", "Cambria Math", "STIX Two Math", "DejaVu Math TeX Gyre",
+  "Noto Sans Math", math; }
 .symcore mtext { font-family: "Latin Modern Roman", Cambria, "STIX Two Text", "Times New Roman", serif; }
 .symcore h1 { font-size: 1.7em; font-weight: normal; line-height: 1.25; text-align: center; }
 .symcore h2 { font-size: 1.25em; margin: 1.6em 0 0.5em; }

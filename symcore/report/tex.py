@@ -4,7 +4,7 @@ import io
 import re
 from itertools import pairwise
 
-from symcore.display.derivation import alignment_lines
+from symcore.display.derivation import alignment_lines, stacked
 from symcore.display.equations import ROOM, Equation, aligned_groups
 from symcore.display.measure import width
 from symcore.display.text import escape, for_pdflatex
@@ -25,6 +25,7 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex plus 0.2ex}
 \setlength{\emergencystretch}{12em}
+\AtBeginDocument{\setlength{\abovedisplayshortskip}{5pt plus 3pt}}
 """
 
 _MACROS = {
@@ -144,7 +145,7 @@ def _display(display: Display) -> str:
         if len(lines) == 1:
             blocks.append(f"\\begin{{equation*}}\n{_single(group[0])}{ending}\n\\end{{equation*}}")
         else:
-            blocks.append("\\begin{align*}\n" + " \\\\\n".join(lines) + f"{ending}\n\\end{{align*}}")
+            blocks.append(f"\\begin{{align*}}\n{stacked(lines)}{ending}\n\\end{{align*}}")
     return "\n".join(blocks)
 
 

@@ -1,6 +1,8 @@
 """The numbers of a worked example: each named part of a formula, and then the formula itself."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Formula
 
 _MOST_PARTS = 8
+_READERS_ERROR = 5e-6
 _WIDEST_SUBSTITUTION = 4 * ROOM
 
 
@@ -51,18 +54,40 @@ def work_out(formula: Formula, values: Mapping[Any, Any]) -> Worked:
     if any(too_large(expr) for expr in (formula.body, *(part for _, part in formula.definitions))):
         return bare
     known = dict(inputs)
-    lines: list[tuple[sp.Expr, sp.Expr | None, float]] = []
     expanded: dict[sp.Symbol, sp.Expr] = {}
     for symbol, part in formula.definitions:
         # Evaluated from the inputs, so that no rounded part loses digits in the next one.
         expanded[symbol] = part.xreplace(expanded)
         alone = Formula(expanded[symbol])
-        try:
+        with suppress(SymcoreError):  # a part may have no value by itself, or belong to another case
             known[symbol.name] = float(alone({name: inputs[name] for name in alone.parameters}))
-        except SymcoreError:
-            return bare  # a part has no value by itself at a removable singularity
-        lines.append((symbol, _active_case(part, known), known[symbol.name]))
-    return Worked(inputs, known, [*lines, (formula.name, _active_case(formula.body, known), result)])
+    if (body := _active_case(formula.body, known)) is None:
+        return bare
+    lines: list[tuple[sp.Expr, sp.Expr | None, float]] = [(formula.name, body, result)]
+    needed = set(body.free_symbols)
+    for symbol, part in reversed(formula.definitions):
+        if symbol in needed:
+            if symbol.name not in known:
+                return bare
+            lines.insert(0, (symbol, _active_case(part, known), known[symbol.name]))
+            needed |= part.free_symbols
+    shown = _enough_digits(body, known, result)
+    if shown is None:
+        return bare
+    return Worked(inputs, shown, [(n, e, shown[n.name]) for n, e, _ in lines[:-1]] + lines[-1:])
+
+
+def _enough_digits(body: sp.Expr, known: dict[str, float], result: float) -> dict[str, float] | None:
+    """The values, rounded no further than lets a reader reproduce the result; None if ten digits do not."""
+    for digits in (6, 8, 10):
+        shown = {name: float(rounded(x, digits)) if math.isfinite(x) else x for name, x in known.items()}
+        try:
+            again = complex(body.xreplace({sp.Symbol(k): sp.Float(x, 30) for k, x in shown.items()}))
+        except (TypeError, ValueError, ArithmeticError):
+            return None
+        if again == result or abs(again - result) <= _READERS_ERROR * abs(result):
+            return shown
+    return None
 
 
 def _fits(source: str) -> bool:

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -21,6 +21,9 @@ from symcore.numeric.forms import Forms
 from symcore.numeric.function import NumericFunction
 from symcore.numeric.tape import Stepwise
 from symcore.steps import Condition, Conditions, Step, Steps, equation
+
+if TYPE_CHECKING:
+    from symcore.numeric.export import Source
 
 __all__ = ["Condition", "Formula", "Step", "equation"]
 
@@ -176,7 +179,13 @@ class Formula:
         """Source text in "python", "c", "octave", "excel" or "excel-sheet"; arguments follow `parameters`."""
         from symcore.numeric.export import export
 
-        return export(self, language, str(self.name).partition("(")[0] if name is None else name)
+        return export(self._source, language, str(self.name).partition("(")[0] if name is None else name)
+
+    @property
+    def _source(self) -> "Source":
+        from symcore.numeric.export import Source
+
+        return Source(str(self.name), self.title, self.parameters, self._forms, self._guards)
 
     # New formulas
 

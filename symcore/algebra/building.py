@@ -70,6 +70,10 @@ def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     if function is sp.Pow:
         check_power(*arguments)
         return _power(*arguments)
+    if function is sp.Abs and not arguments[0].is_number:
+        return sp.Abs(
+            *arguments, evaluate=False
+        )  # SymPy takes parameters for complex, and brings in re and im
     if function is sp.exp:
         check_power(sp.E, arguments[0])
         if any(

@@ -24,6 +24,13 @@ _FEWEST_FOR_BLOCKS = 256
 _FEWEST_FOR_NUMBA = 200_000  # compiling takes most of a second
 
 
+def eased(relation: sp.Basic) -> sp.Basic:
+    """Probabilities that were normalised in floating point may sum to a hair over 1; that is no breach."""
+    if isinstance(relation, sp.Le | sp.Ge) and relation.lts.is_Add and relation.gts.is_Rational:
+        return sp.Le(relation.lts, relation.gts + abs(relation.gts) / 10**15, evaluate=False)
+    return relation
+
+
 class NumericFunction:
     """Called like its formula: with a mapping, keywords, or values in the order of `parameters`."""
 
@@ -161,10 +168,8 @@ class NumericFunction:
             involved = {name: arrays[name] for name in names}
             values = {sp.Symbol(name): array for name, array in involved.items()}
             (holds,) = test.accurate(values, session)
-            if (holds == 0).any() and isinstance(relation, sp.Le | sp.Ge):
-                # Probabilities that were normalised in floating point may sum to a hair over 1.
-                eased = sp.Le(relation.lts, relation.gts + abs(relation.gts) / 10**15, evaluate=False)
-                holds = np.fmax(holds, Evaluator([eased]).accurate(values, session)[0])
+            if (holds == 0).any() and eased(relation) != relation:
+                holds = np.fmax(holds, Evaluator([eased(relation)]).accurate(values, session)[0])
             if np.isnan(holds).any() and session.failures:
                 raise self._undefined(np.isnan(holds), involved, session)
             if not (holds == 1).all():

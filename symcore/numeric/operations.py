@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import special
 
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.numeric import stable
-from symcore.numeric.kernels.elementary import exprel_minus_one, lambert_w
+from symcore.numeric.kernels.elementary import choose, compare, exprel_minus_one, lambert_w
 
 NAN = arb("nan")
 
@@ -62,11 +63,6 @@ def _polygamma(order: arb, x: arb) -> arb:
     return acb(x).polygamma(order).real
 
 
-def _number(test: Callable[..., Any]) -> Callable[..., Any]:
-    """Truth as 0.0 or 1.0, and NaN for a comparison with NaN."""
-    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, test(left, right))
-
-
 OPERATIONS: dict[str, Operation] = {
     "add": Operation(np.add, operator.add),
     "sub": Operation(np.subtract, operator.sub),
@@ -99,11 +95,11 @@ OPERATIONS: dict[str, Operation] = {
     "max": Operation(np.maximum, _choice(1), sp.Max),
     "floor": Operation(np.floor, _whole(arb.floor), sp.floor),
     "ceil": Operation(np.ceil, _whole(arb.ceil), sp.ceiling),
-    "lt": Operation(_number(np.less), _comparison(-1)),
-    "le": Operation(_number(np.less_equal), _comparison(-1, 0)),
-    "eq": Operation(_number(np.equal), _comparison(0)),
+    "lt": Operation(partial(compare, np.less), _comparison(-1)),
+    "le": Operation(partial(compare, np.less_equal), _comparison(-1, 0)),
+    "eq": Operation(partial(compare, np.equal), _comparison(0)),
     "where": Operation(
-        lambda test, yes, no: np.where(test == 1, yes, np.where(test == 0, no, np.nan)),
+        choose,
         lambda test, yes, no: yes if test == 1 else no if test == 0 else NAN,
     ),
 }

@@ -1,6 +1,7 @@
 """Rewriting an expression into forms that keep their digits in floating point."""
 
 from collections.abc import Callable
+from functools import partial
 
 import sympy as sp
 
@@ -34,7 +35,8 @@ def stabilise(expr: sp.Basic) -> sp.Basic:
             return part
         if part not in done:
             arguments = tuple(rebuild(argument, replace) for argument in part.args)
-            done[part] = _rewrite(part if arguments == part.args else part.func(*arguments))
+            head = partial(sp.Abs, evaluate=False) if part.func is sp.Abs else part.func
+            done[part] = _rewrite(part if arguments == part.args else head(*arguments))
         return done[part]
 
     done: dict[sp.Basic, sp.Basic] = {}

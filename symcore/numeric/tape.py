@@ -77,7 +77,7 @@ class Tape:
         return zip(self.codes.tolist(), self.left.tolist(), self.right.tolist(), strict=True)
 
     @cached_property
-    def _lifetimes(self) -> tuple[Any, int]:
+    def lifetimes(self) -> tuple[Any, int]:
         """The step at which each slot is last read, and the most slots alive at once."""
         last, steps = np.zeros(self.inputs + len(self), dtype=np.int64), np.arange(len(self))
         np.maximum.at(last, self.left, steps)
@@ -88,7 +88,7 @@ class Tape:
 
     def run(self, inputs: Sequence[Any]) -> list[Any]:
         """The outputs, in whatever arithmetic the inputs have."""
-        slots, last = list(inputs), self._lifetimes[0].tolist()
+        slots, last = list(inputs), self.lifetimes[0].tolist()
         for step, (code, left, right) in enumerate(self.steps()):
             slots.append(ARITHMETIC[code](slots[left], slots[right]))
             if last[left] == step:
@@ -100,7 +100,7 @@ class Tape:
     def floats(self, inputs: Sequence[Any]) -> list[tuple[Any, Any]]:
         """Each output with an estimate of its relative rounding error, infinite where it cannot be trusted."""
         shape = np.broadcast_shapes(*map(np.shape, inputs))
-        count, block = int(np.prod(shape)), max(16, _BYTES_IN_FLIGHT // (16 * self._lifetimes[1]))
+        count, block = int(np.prod(shape)), max(16, _BYTES_IN_FLIGHT // (16 * self.lifetimes[1]))
         if count <= block:
             return self._block([np.asarray(value, dtype=float)[()] for value in inputs])
         flat = [np.broadcast_to(value, shape).ravel() for value in inputs]

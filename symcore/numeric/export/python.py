@@ -1,0 +1,219 @@
+"""Export to a Python module that needs only NumPy and SciPy."""
+
+import ast
+import inspect
+import keyword
+import math
+import textwrap
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
+import sympy as sp
+
+from symcore.algebra.implicit import kind_of
+from symcore.numeric.calls import as_kernel
+from symcore.numeric.export.names import Names
+from symcore.numeric.export.source import CannotHold, Source, plain
+from symcore.numeric.export.tables import in_registers, wrapped
+from symcore.numeric.export.writer import Term, Writer
+from symcore.numeric.kernels import elementary, points
+from symcore.numeric.program import captured
+from symcore.numeric.tape import Tape
+
+_KERNELS = "symcore.numeric.kernels"
+_RESERVED = {*keyword.kwlist, "np", "special", "partial", "SimpleNamespace", "ValueError", "float", "locals"}
+
+_TEMPLATES = {
+    **{
+        name: f"np.{name}({{0}})" for name in ("sqrt", "exp", "log", "expm1", "log1p", "abs", "floor", "ceil")
+    },
+    **{name: f"np.{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": f"np.arc{name}({{0}})" for name in ("sin", "cos", "tan")},
+    **{name: f"special.{name}({{0}})" for name in ("gamma", "erf", "erfc", "erfinv", "erfcinv")},
+    **{name: f"special.{name}({{0}})" for name in ("exprel", "ndtr", "ndtri")},
+    **{name: f"special.{name}({{0}}, {{1}})" for name in ("polygamma", "gammainc", "gammaincc")},
+    "loggamma": "special.gammaln({0})",
+    "pow": "np.power({0}, {1})",
+    "min": "np.minimum({0}, {1})",
+    "max": "np.maximum({0}, {1})",
+    "where": "np.where({0}, {1}, {2})",
+    "exprel_minus_one": "_elementary.exprel_minus_one({0})",
+    "lambertw": "_elementary.lambert_w({0}, {1})",
+}
+# A solver's failure is a NaN, which a plain comparison would turn into the choice of a branch.
+_KEEPING_NAN = {
+    "lt": "_elementary.compare(np.less, {0}, {1})",
+    "le": "_elementary.compare(np.less_equal, {0}, {1})",
+    "eq": "_elementary.compare(np.equal, {0}, {1})",
+    "where": "_elementary.choose({0}, {1}, {2})",
+}
+
+_CHECKED = '''def _checked(value, failures=()):
+    """A float or an array, and never a silent NaN."""
+    if np.isnan(value).any():
+        raise ValueError(failures[0] if failures else "the formula is undefined at these values")
+    return np.array(value, dtype=float) if np.ndim(value) else float(value)'''
+
+_RUN = '''def _run(steps, count, inputs):
+    """Run a table of steps, each an operation, its two operands and the place of its result."""
+    values = inputs + [None] * (count - len(inputs))
+    for code, left, right, target in steps:
+        a, b = values[left], values[right]
+        values[target] = a * b if code == 1 else a + b if code == 0 else a - b if code == 3 else a / (b if code == 2 else a + b)
+    return values'''
+
+
+class _Module:
+    """What the functions of one module share: solvers, tables and helpers, each written once."""
+
+    def __init__(self) -> None:
+        self.parts: dict[object, str] = {}
+        self._tables: dict[object, str] = {}
+
+    def kernel(self, function: Callable[..., Any]) -> str:
+        if not function.__module__.startswith(f"{_KERNELS}."):
+            raise CannotHold(
+                f"The solver {function.__name__} is not symcore's own, so it cannot be exported."
+            )
+        return f"{self.include(function.__module__)}.{function.__name__}"
+
+    def include(self, module: str) -> str:
+        text, siblings = _pasted(module)
+        for sibling in siblings:
+            self.include(sibling)
+        self.parts.setdefault(module, text)
+        return _alias(module)
+
+    def table(self, key: object, rows: Any) -> str:
+        if key not in self._tables:
+            name = self._tables[key] = f"_TABLE_{len(self._tables) + 1}"
+            cells = wrapped((self.literal(row).replace(" ", "") for row in rows), "    ")
+            self.parts[name] = "\n".join([f"{name} = (", *cells, ")"])
+        return self._tables[key]
+
+    def literal(self, value: Any) -> str:
+        if isinstance(value, tuple):
+            if len(value) > 8:
+                return self.table(value, value)
+            return f"({', '.join(map(self.literal, value))}{',' * (len(value) == 1)})"
+        if isinstance(value, float):
+            return repr(float(value)) if math.isfinite(value) else f"float('{value}')"
+        return self.kernel(value) if callable(value) else repr(value)
+
+
+def _alias(module: str) -> str:
+    return "_" + module.rpartition(".")[2]
+
+
+@cache
+def _pasted(module: str) -> tuple[str, list[str]]:
+    """A kernel's source in a namespace of its own, and the kernels that it imports."""
+    source = inspect.getsource(import_module(module))
+    lines, siblings = source.splitlines(), []
+    imports = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.ImportFrom)]
+    for node in sorted(imports, key=lambda node: -node.lineno):
+        if node.module == _KERNELS:
+            siblings += [f"{_KERNELS}.{each.name}" for each in node.names]
+            new = [f"{each.asname or each.name} = {_alias(each.name)}" for each in node.names]
+        elif node.module and node.module.startswith(_KERNELS):
+            siblings.append(node.module)
+            new = [f"{each.asname or each.name} = {_alias(node.module)}.{each.name}" for each in node.names]
+        else:
+            continue
+        lines[node.lineno - 1 : node.end_lineno] = [" " * node.col_offset + line for line in new]
+    name, body = (
+        _alias(module),
+        textwrap.indent("\n".join([*lines, "", "return SimpleNamespace(**locals())"]), "    "),
+    )
+    return f"def _load{name}():\n{body}\n\n\n{name} = _load{name}()", siblings
+
+
+class _Python(Writer):
+    language, infinity, undefined = "Python", "np.inf", "np.nan"
+
+    def __init__(
+        self, shared: _Module, names: Names, symbols: Mapping[sp.Symbol, str], implicit: bool
+    ) -> None:
+        super().__init__(names, symbols)
+        self.shared, self.implicit = shared, implicit
+        self.templates = _TEMPLATES | _KEEPING_NAN if implicit else _TEMPLATES
+        self.failures = "_failures"
+
+    def assign(self, text: str) -> str:
+        self.lines.append(f"{(name := self.names.temporary())} = {text}")
+        return name
+
+    def refuse(self, breach: Term, message: str) -> None:
+        test = f"np.equal({breach.text}, 1)" if self.implicit else breach.text
+        self.lines += [f"if np.any({test}):", f"    raise ValueError({message!r})"]
+
+    def table(self, tape: Tape, inputs: list[Term]) -> list[Term]:
+        steps, count, outputs = in_registers(tape)
+        self.shared.parts["_run"] = _RUN
+        values = self.assign(
+            f"_run({self.shared.table(tape, steps)}, {count}, [{', '.join(t.text for t in inputs)}])"
+        )
+        return [Term(f"{values}[{output}]") for output in outputs]
+
+    def solved(self, node: sp.Expr) -> str:
+        kernel, operands = as_kernel(node)
+        numbers = iter(self.write([each for each in operands if not isinstance(each, sp.Lambda)]))
+        closures = {
+            each: self._closure(each) for each in dict.fromkeys(operands) if isinstance(each, sp.Lambda)
+        }
+        texts = [closures[each] if each in closures else next(numbers).text for each in operands]
+        method = self.shared.kernel(kernel.function)
+        if kernel.options:
+            options = ", ".join(f"{key}={self.shared.literal(value)}" for key, value in kernel.options)
+            method = f"partial({method}, {options})"
+        each_point = self.shared.kernel(points.each_point)
+        return f"{each_point}({method}, [{', '.join(texts)}], {kernel.sweep}, {self.failures})"
+
+    def _closure(self, function: sp.Lambda) -> str:
+        outer = {symbol: self.known[symbol].text for symbol in captured(function)}
+        own = {variable: self.names.temporary("u") for variable in function.variables}
+        inner = _Python(self.shared, self.names, own | outer, implicit=True)
+        inner.failures = "None"
+        (result,), name = inner.write([function.expr]), self.names.temporary("f")
+        self.used |= inner.used
+        self.lines.append(f"def {name}({', '.join((own | outer).values())}):")
+        self.lines += [f"    {line}" for line in (*inner.lines, f"return {result.text}")]
+        return f"({', '.join([name, *outer.values()])},)"
+
+
+def _function(shared: _Module, name: str, source: Source, expr: sp.Expr) -> str:
+    names = Names(_RESERVED, unicode=True)
+    arguments, breaches = names.claim(source.parameters), source.breaches(implicit=True)
+    implicit = kind_of(sp.Tuple(expr, *(test for test, _ in breaches))) == "implicit"
+    symbols = dict(zip(map(sp.Symbol, source.parameters), arguments, strict=True))
+    writer = _Python(shared, names, symbols, implicit)
+    (result,) = writer.write([expr], breaches)
+    if any("_elementary" in writer.templates[operation] for operation in writer.used):
+        shared.include(elementary.__name__)
+    title, *notes = source.header(arguments) or [name]
+    lines = [f'"""{title}', "", *notes, '"""'] if notes else [f'"""{title}"""']
+    lines += [f"{argument} = np.asarray({argument}, dtype=float)" for argument in arguments]
+    lines += ["_failures = []"] * implicit + ['with np.errstate(all="ignore"):']
+    lines += [
+        f"    {line}" for line in (*writer.lines, f"return _checked({result.text}{', _failures' * implicit})")
+    ]
+    return f"def {name}({', '.join(arguments)}):\n" + textwrap.indent("\n".join(lines), "    ")
+
+
+def module(sources: Mapping[str, Source], title: str = "") -> str:
+    shared, functions = _Module(), []
+    for name, source in zip(Names(_RESERVED, unicode=True).claim(sources), sources.values(), strict=True):
+        functions.append(source.first_that_fits(partial(_function, shared, name, source)))
+    body = "\n\n\n".join([*functions, _CHECKED, *shared.parts.values()])
+    imports = ["from functools import partial"] * ("partial(" in body)
+    imports += ["from types import SimpleNamespace"] * ("SimpleNamespace(" in body)
+    imports += (
+        [""] * bool(imports) + ["import numpy as np"] + ["from scipy import special"] * ("special." in body)
+    )
+    summary = f"{plain(title)}\n\n" if title else ""
+    head = (
+        f'"""{summary}Generated by symcore. Arguments may be arrays; a broken condition raises ValueError."""'
+    )
+    return "\n".join([head, "", *imports, "", "", body, ""])

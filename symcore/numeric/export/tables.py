@@ -1,0 +1,50 @@
+"""Long tapes and chains as tables of numbers, for the loops that exported code runs over them."""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symcore.algebra.implicit import Call
+from symcore.numeric.kernels.transient import reward_at
+from symcore.numeric.tape import Tape
+
+_LARGEST_CHAIN = 120
+
+
+class Registers(NamedTuple):
+    """Steps (code, left, right, target) over `count` registers, of which the first hold the inputs."""
+
+    steps: list[tuple[int, int, int, int]]
+    count: int
+    outputs: list[int]
+
+
+def in_registers(tape: Tape) -> Registers:
+    """Each result goes where a value lies that is no longer read."""
+    home, free, last_read = list(range(tape.inputs)), list[int](), tape.lifetimes[0].tolist()
+    steps, count = [], tape.inputs
+    for step, (code, left, right) in enumerate(tape.steps()):
+        free += sorted({home[slot] for slot in (left, right) if last_read[slot] == step})
+        home.append(free.pop() if free else count)
+        count = max(count, home[-1] + 1)
+        steps.append((code, home[left], home[right], home[-1]))
+    return Registers(steps, count, [home[slot] for slot in tape.outputs])
+
+
+def small_chain_in_time(node: sp.Expr) -> dict[str, Any] | None:
+    """The entries and the size, if the node is a measure in time that a dense matrix exponential can give."""
+    if not isinstance(node, Call) or getattr(node.routine, "function", None) is not reward_at:
+        return None
+    options = dict(node.routine.options)
+    plain = not options.get("slope") and not options.get("order")
+    return options if plain and options["size"] <= _LARGEST_CHAIN else None
+
+
+def wrapped(items: Iterable[object], indent: str) -> list[str]:
+    """The items with commas, in lines of the usual width."""
+    texts = [str(item) for item in items]
+    width = max(1, 100 // (max(map(len, texts), default=0) + 2))
+    rows = (", ".join(texts[i : i + width]) + "," for i in range(0, len(texts), width))
+    return textwrap.indent("\n".join(rows), indent).splitlines()

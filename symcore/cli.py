@@ -130,8 +130,8 @@ def _derive(options: argparse.Namespace) -> int:
 def _intervals(options: argparse.Namespace) -> int:
     from symcore.report.intervals import intervals
 
-    given = {key: getattr(options, key) for key in (*_INTERVAL_OPTIONS, "date_order")} | _reading(options)
-    given["columns"] = dict(options.column) or None
+    given = {key: getattr(options, key) for key in (*_INTERVAL_OPTIONS, "date_order")}
+    given |= {**_reading(options), "columns": dict(options.column) or None}
     plan = intervals(options.history, **{key: value for key, value in given.items() if value is not None})
     paths = [] if options.out is None else plan.write(options.out, notation=options.notation)
     print(plan.json() if options.json else plan.text())

@@ -205,6 +205,7 @@ def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[],
 def _state(entry: Entry, name: str, chain: Any) -> str:
     if name not in chain.states:
         raise entry.error(
-            f"there is no state {name!r}.{suggestion(name, chain.states)} The states are {listing(chain.states)}."
+            f"there is no state {name!r}.{suggestion(name, chain.states)} "
+            f"The states are {listing(chain.states)}."
         )
     return name

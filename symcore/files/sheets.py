@@ -38,6 +38,8 @@ def open_sheets(path: Path, encoding: str | None, sheet: str | None) -> Iterator
     content = read_bytes(path, limits.TABLE_BYTES)
     if content.startswith(_OLD_OFFICE_MARK):
         raise SymcoreError(f"{path} is an old .xls workbook or is protected by a password. {_SAVE_AGAIN}")
+    if b"application/vnd.oasis.opendocument" in content[:100]:
+        raise SymcoreError(f"{path} is an OpenDocument file. {_SAVE_AGAIN}")
     if content.startswith(b"PK\x03\x04"):
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; only values matter here.

@@ -30,6 +30,7 @@ from symcore.files.sheets import Row, Sheet, UnclosedQuote, open_sheets
 _Read = TypeVar("_Read")
 
 _NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null", "н/д", "#н/д", "нет"})
+_WORKBOOK_ADVICE = " If it is merged, split it; if it holds a formula, save the file from a spreadsheet."
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\ufeff]")
 
 
@@ -45,6 +46,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    is_workbook: bool = False
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -110,7 +112,8 @@ class Table:
         values = []
         for index, cell in enumerate(self.cells[column]):
             if cell == "" and not optional:
-                raise self.error(index, column, "the cell is empty. Fill it in or delete the row.")
+                problem = "the cell is empty. Fill it in or delete the row."
+                raise self.error(index, column, problem + _WORKBOOK_ADVICE * self.is_workbook)
             try:
                 values.append(read(cell))
             except SymcoreError as error:
@@ -162,7 +165,7 @@ def read_table(
         source = str(path) if best.sheet.name is None else f"{path}, sheet {best.sheet.name!r}"
         _check_header(best.header, f"{source}, row {best.number}", columns, names)
         table = _collect(source, best.header, best.rest, best.sheet.separator)
-    return replace(table, decimal=decimal, date_order=date_order)
+    return replace(table, decimal=decimal, date_order=date_order, is_workbook=best.sheet.name is not None)
 
 
 def table_from_rows(

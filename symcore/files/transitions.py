@@ -75,8 +75,8 @@ def check_transitions(transitions: Sequence[Transition], error: Callable[[int, s
         for state in (source, target):
             first = spellings.setdefault(_lookalike(state), state)
             if first != state and "spelling" not in doubts:
-                problem = f"{state!r} and {first!r} look alike but are two states. If one is meant, spell it one way."
-                doubts["spelling"] = error(index, problem)
+                problem = f"{state!r} and {first!r} look alike but are two states."
+                doubts["spelling"] = error(index, f"{problem} If one is meant, spell it one way.")
     for doubt in doubts.values():
         warnings.warn(str(doubt), SymcoreWarning, stacklevel=2)
 

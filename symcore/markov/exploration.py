@@ -11,7 +11,7 @@ from symcore.display.progress import progress
 from symcore.errors import SymcoreError
 
 Successors = Callable[[Any], Mapping[Any, Value] | Iterable[tuple[Any, Value]] | None]
-Transitions = dict[tuple[Hashable, Hashable], sp.Expr]
+Transitions = dict[tuple[Any, Any], sp.Expr]
 
 MAX_STATES = 100_000
 _TRANSITIONS_PER_STATE = 20
@@ -70,7 +70,7 @@ def _moves(successors: Successors, state: Hashable) -> Iterable[tuple[Hashable, 
                 "It must give {next state: rate} or (next state, rate) pairs."
             )
         _require_hashable(move[0])
-        yield move
+        yield move[0], move[1]
 
 
 def _require_hashable(state: object) -> None:

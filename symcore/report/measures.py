@@ -114,7 +114,8 @@ def _known(key: str, offers: Mapping[str, Offer]) -> str:
             return spelling
     advice = "" if any("probability_" not in other for other in offers) else " Name the up states for more."
     raise SymcoreError(
-        f"There is no measure {key[:60]!r}.{suggestion(key, offers)} The measures are {listing(offers)}.{advice}"
+        f"There is no measure {key[:60]!r}.{suggestion(key, offers)} "
+        f"The measures are {listing(offers)}.{advice}"
     )
 
 

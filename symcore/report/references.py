@@ -2,7 +2,7 @@
 
 import random
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 
 from symcore.errors import SymcoreError, SymcoreWarning
@@ -59,7 +59,7 @@ def _against_generator(solution: Solution) -> Iterator[Check]:
         solution.notes.append(f"The trial values of the checks are {pairs}.")
 
 
-def _trial_values(names: list[str]) -> Mapping[str, float]:
+def _trial_values(names: list[str]) -> dict[str, float]:
     """Values between 0 and 1 suit rates, times and probabilities alike."""
     draw = random.Random(0)
     return {name: round(draw.uniform(0.1, 0.45), 3) for name in names}

@@ -97,9 +97,7 @@ def _explanation(formula: Formula) -> list[str]:
 
 def _formula_lines(formula: Formula) -> list[str]:
     if formula.summary:
-        return [
-            f"{formula.name}: the {formula.kind} formula is too large to print; --out writes its function."
-        ]
+        return [f"{formula.name}: the {formula.kind} formula is too large to print; --out exports it."]
     if isinstance(formula.body, Call):
         equations = [(e.lhs, e.rhs) for e in formula.defined_by if isinstance(e, sp.Eq) and not e.has(sp.Sum)]
         if lines := _printed(equations, _MOST_CHARACTERS // 4):

@@ -107,7 +107,7 @@ def test_a_system_equals_the_one_built_in_python(saved):
     crews = 1
     members = [
         { name = "valve", failure = "v", repair = "w" },
-        { needed = 1, standby = "Cold", members = [{ name = "pump", count = 2, failure = "p", repair = "q" }] },
+        { needed = 1, standby = "Cold", members = { name = "pump", count = 2, failure = "p", repair = "q" } },
     ]"""
     pumps = sc.System(sc.Component("pump", "p", "q", count=2), needed=1, standby="cold")
     chain = sc.System([sc.Component("valve", "v", "w"), pumps], crews=1).chain()
@@ -115,8 +115,8 @@ def test_a_system_equals_the_one_built_in_python(saved):
 
 
 def test_a_list_of_laws_is_their_sum(saved):
-    content = 'format = 1\nmodel = "law"\nlife = [{ law = "exponential", rate = 4 }, { law = "uniform", low = 1, high = 2 }]'
-    assert sc.load(saved(content)).mean()() == 1.75
+    phases = '[{ law = "exponential", rate = 4 }, { law = "uniform", low = 1, high = 2 }]'
+    assert sc.load(saved(f'format = 1\nmodel = "law"\nlife = {phases}')).mean()() == 1.75
 
 
 _JUNK = st.sampled_from(

@@ -61,6 +61,15 @@ def test_a_workbook_with_numbers_for_names_and_rates(tmp_path):
     assert list(chain.up) == ["0"]
 
 
+def test_a_formula_that_no_spreadsheet_has_computed_is_explained(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["from", "to", "rate"], ["a", "b", "=1/24"]]:
+        book.active.append(row)
+    book.save(tmp_path / "graph.xlsx")
+    with pytest.raises(sc.SymcoreError, match="row 2.*holds a formula"):
+        sc.load(tmp_path / "graph.xlsx")
+
+
 @pytest.mark.parametrize(
     "typed, meant",
     [

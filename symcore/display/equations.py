@@ -16,6 +16,7 @@ from symcore.display.ordering import split_product
 ROOM = 36.0
 _WIDEST_LEFT = 12.0
 _MOST_IN_A_COLUMN = 8
+_MOST_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,17 @@ def equations_of(obj: Any, names: Mapping[str, str], taken: Collection[str] = ()
     if isinstance(obj, sp.MatrixBase):
         obj = sp.ImmutableMatrix(obj)
     source = latex(obj, names)
-    if width(source) <= ROOM or not isinstance(obj, sp.Basic):
+    if _fits(source, ROOM) or not isinstance(obj, sp.Basic):
         return [laid_out(source)]
     namer = _Namer(names, {*taken, *(symbol.name for symbol in obj.atoms(sp.Symbol))})
     left = width(latex(obj.lhs, names)) if isinstance(obj, sp.Rel) else 0.0
     shorter = namer.shortened(obj, ROOM - min(left, _WIDEST_LEFT) - 3)
     return [laid_out(latex(part, names)) for part in (shorter, *namer.definitions)]
+
+
+def _fits(source: str, room: float) -> bool:
+    """Whether it is narrow enough, and holds no matrix taller than a page."""
+    return width(source) <= room and source.count(r" \\ ") < _MOST_ROWS
 
 
 def aligned_groups(equations: Iterable[Equation]) -> list[list[Equation]]:
@@ -97,7 +103,7 @@ class _Namer:
         self.definitions: list[sp.Eq] = []
 
     def shortened(self, node: sp.Basic, room: float) -> sp.Basic:
-        if not node.args or too_large(node) or self._width(node) <= room:
+        if not node.args or too_large(node) or _fits(latex(node, self._names), room):
             return node
         if isinstance(node, sp.Rel):
             return node.func(*(self.shortened(side, room) for side in node.args), evaluate=False)
@@ -139,7 +145,7 @@ class _Namer:
         return condition
 
     def _matrix(self, matrix: sp.MatrixBase, room: float) -> sp.Basic:
-        if matrix.cols <= 8 and matrix.rows <= 30:
+        if matrix.cols <= 8 and matrix.rows <= _MOST_ROWS:
             return matrix.applyfunc(lambda entry: self._named(entry, "M", room / matrix.cols - 1.5))
         letter = self._fresh("M")
         for (row, column), entry in sorted(matrix.todok().items()):

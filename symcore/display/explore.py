@@ -1,20 +1,15 @@
-"""Sliders for a formula's parameters, with a plot that follows them."""
+"""The ranges of a formula's sliders, from what the user gave and where the formula holds."""
 
-import io
 import math
 import re
 import warnings
 from collections.abc import Mapping
-from html import escape
 from typing import Any
 
 import numpy as np
 
-from symcore.display.latex import latex
-from symcore.display.mathml import mathml
 from symcore.display.names import Notation, shown_names
-from symcore.display.numbers import number_latex, rounded
-from symcore.display.plot import checked_span, known_parameter, new_figure, plot
+from symcore.display.plot import checked_span, known_parameter
 from symcore.display.result import Result, by_name, number
 from symcore.errors import SymcoreError, SymcoreWarning, listing
 
@@ -33,7 +28,7 @@ def explore(
 ) -> Any:
     """A Jupyter widget. Each value is a number, a (low, high) range, or (low, start, high)."""
     try:
-        import ipywidgets as widgets
+        from symcore.display.panel import Panel, Scale
     except ImportError:
         raise SymcoreError(
             "explore() needs ipywidgets. Install it with: pip install ipywidgets jupyterlab"
@@ -56,46 +51,11 @@ def explore(
     settings = {name: _setting(name, value) for name, value in given.items()}
     start = {name: setting[0] for name, setting in settings.items()}
     formula(start)  # a misspelt name or an impossible value is an error now, not a message in the widget
-    sliders = {}
+    scales = {}
     for name in dict.fromkeys([*formula.parameters, parameter]):
         low, high = settings[name][1] or _range(formula, name, start)
-        sliders[name] = _slider(widgets, name, start[name], low, high, live=formula.kind != "implicit")
-
-    axis = widgets.Dropdown(
-        options=list(sliders), value=parameter, description="x axis", layout={"width": "22em"}
-    )
-    picture = widgets.Image(
-        format="png", layout={"width": "620px", "max_width": "100%", "object_fit": "contain"}
-    )
-    status = widgets.HTML()
-
-    def redraw(_: object = None) -> None:
-        point = {name: slider.value for name, slider in sliders.items()}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SymcoreWarning)
-            try:
-                value = float(formula(point))
-                line = _verdict(formula, value, level, names)
-                picture.value = _png(formula, axis.value, sliders[axis.value], point, value, level, names)
-                picture.layout.visibility = "visible"
-            except SymcoreError as error:
-                line = f'<span style="color:#b00">{escape(str(error))}</span>'
-                picture.layout.visibility = "hidden"
-        notes = dict.fromkeys(escape(str(w.message)) for w in caught if w.category is SymcoreWarning)
-        status.value = "<br>".join([line, *notes])
-
-    for control in (axis, *sliders.values()):
-        control.observe(redraw, "value")
-    redraw()
-    rows = [
-        widgets.HBox([widgets.HTML(_math(latex(name, names)), layout={"min_width": "4.5em"}), slider])
-        for name, slider in sliders.items()
-    ]
-    panel = widgets.HBox(
-        [widgets.VBox([*rows, axis]), widgets.VBox([status, picture])], layout={"flex_flow": "row wrap"}
-    )
-    panel.sliders, panel.axis, panel.status, panel.picture = sliders, axis, status, picture
-    return panel
+        scales[name] = Scale(low, start[name], high, _is_logarithmic(name, low, high))
+    return Panel(formula, scales, parameter, level, names)
 
 
 def _setting(name: str, value: Any) -> tuple[float, tuple[float, float] | None]:
@@ -107,10 +67,8 @@ def _setting(name: str, value: Any) -> tuple[float, tuple[float, float] | None]:
         at = number(value[1], name)
         return at, (min(low, at), max(high, at))
     low, high = checked_span(value, name)
-    return (math.sqrt(low) * math.sqrt(high) if _is_logarithmic(name, low, high) else (low + high) / 2), (
-        low,
-        high,
-    )
+    middle = math.sqrt(low) * math.sqrt(high) if _is_logarithmic(name, low, high) else (low + high) / 2
+    return middle, (low, high)
 
 
 def _range(formula: Result, name: str, start: dict[str, float]) -> tuple[float, float]:
@@ -141,46 +99,3 @@ def _range(formula: Result, name: str, start: dict[str, float]) -> tuple[float, 
 
 def _is_logarithmic(name: str, low: float, high: float) -> bool:
     return low > 0 and (high >= 99.9 * low or _RATE_NAME.match(name) is not None)
-
-
-def _slider(widgets: Any, name: str, value: float, low: float, high: float, live: bool) -> Any:
-    options = {"value": value, "readout_format": ".4g", "continuous_update": live}
-    if _is_logarithmic(name, low, high):
-        low, high = math.log10(low), math.log10(high)
-        return widgets.FloatLogSlider(min=low, max=high, step=(high - low) / 200, **options)
-    return widgets.FloatSlider(min=low, max=high, step=(high - low) / 200, **options)
-
-
-def _verdict(formula: Result, value: float, level: float | None, names: Mapping[str, str]) -> str:
-    line = _math(f"{latex(formula.name, names)} = {number_latex(rounded(value))}")
-    if level is None:
-        return line
-    side = "above" if value > level else "below" if value < level else "equal to"
-    return f"{line}, <b>{side}</b> the required {_math(number_latex(rounded(level)))}"
-
-
-def _math(source: str) -> str:
-    return f'<span style="font-size:1.2em">{mathml(source)}</span>'
-
-
-def _png(
-    formula: Result,
-    parameter: str,
-    slider: Any,
-    point: dict[str, float],
-    value: float,
-    level: float | None,
-    names: Mapping[str, str],
-) -> bytes:
-    is_log = hasattr(slider, "base")
-    span = (10**slider.min, 10**slider.max) if is_log else (slider.min, slider.max)
-    figure = new_figure()
-    # Fixed margins keep the axes still while a slider moves, and halve the time of a frame.
-    figure.set_layout_engine("none")
-    figure.subplots_adjust(left=0.17, right=0.97, bottom=0.14, top=0.95)
-    log = None if is_log and span[1] >= 100 * span[0] else is_log
-    ax = plot(formula, parameter, span, point, ax=figure.axes[0], log=log, requirement=level, notation=names)
-    ax.scatter([point[parameter]], [value], color="#D55E00", zorder=4, clip_on=False)
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=100)
-    return stream.getvalue()

@@ -31,12 +31,12 @@ def draw(
     from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
     from matplotlib.path import Path
 
-    from symcore.display.style import ShowingFigure, figure_of, line_label
+    from symcore.display.style import default_figure, figure_of, line_label
 
     graph = scene(states, transitions, up, start, notation)
     left, bottom, right, top = graph.bounds
     if ax is None:
-        ax = ShowingFigure(figsize=((right - left) / 72, (top - bottom) / 72)).add_axes((0, 0, 1, 1))
+        ax = default_figure((right - left) / 72, (top - bottom) / 72).add_axes((0, 0, 1, 1))
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
     scale = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 72 / (right - left)
@@ -44,8 +44,8 @@ def draw(
         "size": graph.font_size * scale,
         "family": "STIXGeneral",
         "math_fontfamily": "stix",
+        "va": "center",
     }
-    font["va"] = "center"
 
     for arrow in graph.arrows:
         path = Path(arrow.curve, [Path.MOVETO, *[Path.CURVE4] * 3])
@@ -66,7 +66,7 @@ def draw(
         name = ax.text(x, y, "\n".join(node.lines), ha="center", parse_math=False, **font)
         name.set_verticalalignment("center_baseline" if len(node.lines) == 1 else "center")
     for x, y, words in graph.notes:
-        ax.text(x, y, line_label(words), **font)
+        ax.text(x, y, line_label(words), ha="center", **font)
     return figure_of(ax, release=False)
 
 
@@ -99,7 +99,7 @@ def tikz(
     lines += [rf"\node[rate] at {_point(arrow.label_box)} {{${arrow.label}$}};" for arrow in graph.arrows]
     for x, y, words in graph.notes:
         note = "".join(f"${source}$" if is_math else escape(source) for source, is_math in words)
-        lines.append(rf"\node[anchor=west, inner sep=0pt] at {_point((x, y))} {{{note}}};")
+        lines.append(rf"\node[inner sep=0pt] at {_point((x, y))} {{{note}}};")
     return "\n".join([*lines, "\\end{tikzpicture}\n"])
 
 

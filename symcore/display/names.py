@@ -18,6 +18,8 @@ _RUSSIAN = {
     "T_r": "Т_в",
     "T_d": "Т^*_в",
 }
+# These yield to a parameter that is shown the same way.
+_RUSSIAN_MEASURES = {"MTTF": "Т_ср", "T_up": "Т_о", "T_down": "Т_в"}
 
 _SPELT_GREEK = {source[1:]: source for source in GREEK.values() if source[1:].isalpha()}
 _SPELT_GREEK |= {"epsilon": r"\varepsilon", "phi": r"\varphi", "lamda": r"\lambda", "ell": r"\ell"}
@@ -45,6 +47,8 @@ def shown_names(notation: Notation, present: Collection[str] = ()) -> Mapping[st
     # A bare P means many things; only beside these times is it the success of metrological support.
     if "T_f" in present and "T_c" in present:
         names["P"] = "Р_МлО"
+    used = {*present, *(names[name] for name in present if name in names)}
+    names |= {name: shown for name, shown in _RUSSIAN_MEASURES.items() if shown not in used}
     return {name: shown for name, shown in names.items() if shown not in present}
 
 

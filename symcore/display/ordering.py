@@ -43,7 +43,7 @@ def split_product(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
             continue
         negatives = [part for part in base.args if _leads_with_minus(part)]
         mends_sign = coefficient.is_negative and exponent.is_odd and any(n.is_Number for n in negatives)
-        if mends_sign or len(negatives) == len(base.args):
+        if mends_sign or _is_probability_less_one(base) or len(negatives) == len(base.args):
             base = sp.Add(*map(_negated, base.args), evaluate=False)
             factors[place] = base if exponent == 1 else sp.Pow(base, exponent, evaluate=False)
             coefficient *= (-1) ** exponent
@@ -73,6 +73,11 @@ def beside_fraction(above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]
     if len(above) > 1 and len(varying) == 1 and varying[0] in above and _is_unknown(varying[0]):
         return varying
     return beside
+
+
+def _is_probability_less_one(total: sp.Expr) -> bool:
+    constant, rest = total.as_coeff_Add()
+    return constant == -1 and rest.is_Symbol and re.match(r"[Pp]($|[_\d])", rest.name) is not None
 
 
 def _is_unknown(factor: sp.Expr) -> bool:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from symcore.display.names import Notation, shown_names
 from symcore.display.numbers import number_latex, rounded
@@ -69,6 +70,10 @@ def plot(
         ax.plot(x, np.where(np.isfinite(y), y, np.nan), _DASHES[place // 7], label=", ".join(words) or None)
     if log_x:
         ax.set_xscale("log")
+        if low >= 1e-3 and 5 * low <= high <= min(1e4, 1e3 * low):  # 0.1, 0.2, 0.5 read better than powers
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())
     if log in ("y", "xy") or (log is None and is_first and _covers_decades(np.array(curves), log_x)):
         ax.set_yscale("log")
     if ax.get_yscale() == "linear":
@@ -88,7 +93,9 @@ def plot(
     if is_first or not ax.get_ylabel():
         ax.set_ylabel(math_label(formula.name, names))
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(edgecolor="none", framealpha=0.85, fontsize=9, ncols=1 + len(curves) // 8)
+        ax.legend(
+            edgecolor="none", framealpha=0.85, borderaxespad=0.1, fontsize=9, ncols=1 + len(curves) // 8
+        )
     return ax
 
 

@@ -14,7 +14,7 @@ from symcore.display.names import Notation, shown_names
 from symcore.display.placement import places
 from symcore.display.prose import Span
 from symcore.display.routing import arrows, label_boxes, points
-from symcore.display.text import printable, shortened
+from symcore.display.text import printable, shortened, with_glyphs
 from symcore.errors import SymcoreError
 
 MOST_STATES, MOST_TRANSITIONS = 32, 120
@@ -42,7 +42,7 @@ class Arrow:
 class Scene:
     nodes: list[Node]
     arrows: list[Arrow]
-    notes: list[tuple[float, float, list[Span]]]  # left end, middle height, words
+    notes: list[tuple[float, float, list[Span]]]  # centre and words
     bounds: tuple[float, float, float, float]  # left, bottom, right, top
     font_size: float
 
@@ -103,7 +103,7 @@ def scene(
 def _state_texts(states: Sequence[Hashable]) -> tuple[list[list[str]], list[list[Span]]]:
     """The lines within each state, and notes for the names too long to stand there."""
     length, most_lines = (16, 3) if len(states) <= 10 else (10, 2)
-    names = [printable(_state_name(state)) for state in states]
+    names = [with_glyphs(printable(_state_name(state))) for state in states]
     texts, notes = [], []
     for number, name in enumerate(names, start=1):
         lines = textwrap.wrap(name, length, break_on_hyphens=False) or [""]
@@ -169,7 +169,7 @@ def _with_notes(nodes: list[Node], drawn: list[Arrow], notes: list[list[Span]], 
         x = middle - (sum(sizes[i] + 2 * font for i in row) - 2 * font) / 2
         left, right = min(left, x), max(right, 2 * middle - x)
         for i in row:
-            placed.append((x, bottom - 0.8 * font, entries[i]))
+            placed.append((x + sizes[i] / 2, bottom - 0.8 * font, entries[i]))
             x += sizes[i] + 2 * font
         bottom -= 1.6 * font
     return Scene(nodes, drawn, placed, (left - 3, bottom - 3, right + 3, top + 3), font)

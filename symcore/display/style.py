@@ -4,7 +4,7 @@ import io
 import sys
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,12 +22,16 @@ _COLOURS = (BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#444444")
 
 
 class ShowingFigure(Figure):
-    """A figure that Jupyter shows although pyplot does not know of it."""
+    """A figure that Jupyter shows once, whether or not pyplot knows of it."""
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=100)
         return picture.getvalue()
+
+    def _repr_html_(self) -> None:
+        """Shown as a cell's result, it must not be shown again when the cell ends."""
+        figure_of(self)
 
 
 def styled_axes(figure: Figure, rows: int = 1, columns: int = 1) -> list[Axes]:
@@ -40,13 +44,17 @@ def styled_axes(figure: Figure, rows: int = 1, columns: int = 1) -> list[Axes]:
     return figure.axes
 
 
-def default_axes(height: float = 3.6) -> Axes:
-    """New axes; pyplot's where it is in use, so that `plt.show()` or the end of a cell shows them."""
+def default_figure(width: float, height: float, layout: Literal["constrained"] | None = None) -> Figure:
+    """A new figure; pyplot's where it is in use, so that `plt.show()` or the end of a cell shows it."""
     if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
         from matplotlib import pyplot
 
-        return styled_axes(pyplot.figure(figsize=(6.2, height), layout="constrained"))[0]
-    return styled_axes(ShowingFigure(figsize=(6.2, height), layout="constrained"))[0]
+        return pyplot.figure(figsize=(width, height), layout=layout, FigureClass=ShowingFigure)
+    return ShowingFigure(figsize=(width, height), layout=layout)
+
+
+def default_axes(height: float = 3.6) -> Axes:
+    return styled_axes(default_figure(6.2, height, "constrained"))[0]
 
 
 def figure_of(picture: Any, release: bool = True) -> Figure:

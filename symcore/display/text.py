@@ -82,7 +82,13 @@ def text_in_math(text: str) -> str:
     )
 
 
+def with_glyphs(text: str) -> str:
+    """The text with a code point for each character that the fonts of a document lack."""
+    return _NO_GLYPH.sub(
+        lambda match: match[0] if match[0] in MATH_CHARACTERS else code_point(match[0]), text
+    )
+
+
 def for_pdflatex(source: str) -> str:
-    """LaTeX with its Cyrillic wrapped in \\Cyr, and with a code point for what pdfLaTeX has no glyph."""
-    source = _NO_GLYPH.sub(lambda match: code_point(match[0]), source)
-    return re.sub(f"[{_CYRILLIC}]+", r"\\Cyr{\g<0>}", source)
+    """LaTeX with its Cyrillic wrapped in \\Cyr."""
+    return re.sub(f"[{_CYRILLIC}]+", r"\\Cyr{\g<0>}", with_glyphs(source))

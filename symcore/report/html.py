@@ -126,8 +126,10 @@ def _cell(cell: Line) -> str:
 def _picture(picture: Picture) -> str:
     from matplotlib import rc_context
 
+    from symcore.display.style import figure_of
+
     stream = io.BytesIO()
-    figure = picture.figure or picture.draw()
+    figure = picture.figure or figure_of(picture.draw())
     with rc_context({"svg.hashsalt": "symcore", "svg.fonttype": "path"}):
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
     # As an image, the picture keeps its own identifiers apart from those of the next one.

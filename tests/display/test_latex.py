@@ -21,7 +21,17 @@ from symcore.display.prose import markdown, spans
         ("-a + 1", "1 - a"),
         ("mu/(lambda + mu)", r"\frac{\mu}{\lambda + \mu}"),
         ("mu^2 + lambda^2 + 2*lambda*mu", r"\lambda^{2} + 2 \lambda \mu + \mu^{2}"),
-        ("-T*(a - 1)", "T (1 - a)"),
+        ("-x*(a - 1)", "x (1 - a)"),
+        ("beta*(P - 1) + 1", r"1 - \beta (1 - P)"),
+        ("exp(-t*(mu + lambda))", r"e^{-(\lambda + \mu) t}"),
+        ("t*(1 - t/L)", r"t \left(1 - \frac{t}{L}\right)"),
+        ("P_up*(lambda + mu)", r"(\lambda + \mu) P_{\mathrm{up}}"),
+        ("P_0*(1 - a)/T_c", r"\frac{1 - a}{T_{c}}\,P_{0}"),
+        ("c*P_10 + mu*P_2", r"\mu P_{2} + c P_{10}"),
+        ("lambda*mu + s*(lambda + mu) + s^2", r"s^{2} + s (\lambda + \mu) + \lambda \mu"),
+        ("4*c^2 - 9*c + 3", "3 - 9 c + 4 c^{2}"),
+        ("c + nu + λ", r"\lambda + \nu + c"),
+        ("a*(1 + b*(1 + c*(1 + d)))", r"a \{1 + b [1 + c (1 + d)]\}"),
         ("a - b*(x - y)", "a - b (x - y)"),
         ("x10 + x2", "x_{2} + x_{10}"),
         ("7.99*x + 0.6", "0.6 + 7.99 x"),
@@ -83,6 +93,8 @@ def test_notations():
 
 def test_a_notation_never_gives_two_parameters_one_symbol():
     assert latex(parse("T_f + Т_ср"), "ru") == r"T_{f} + \text{Т}_{\text{ср}}"
+    assert sc.Formula("1/x", "MTTF").latex(notation="ru").startswith(r"\text{Т}_{\text{ср}} =")
+    assert sc.Formula("2*T_f", "MTTF").latex(notation="ru").startswith(r"\mathrm{MTTF} =")
 
 
 @pytest.mark.parametrize(
@@ -119,7 +131,8 @@ def test_substitution_keeps_brackets():
 
 def read_back(row):
     """Our LaTeX as Python source, for a check that owes nothing to the printer."""
-    words = {r"\cdot": "*", r"\times": "*", "[": "(", "]": ")", r"\exp": "exp", "e": "math.e"}
+    words = {r"\cdot": "*", r"\times": "*", r"\exp": "exp", "e": "math.e"}
+    words |= {"[": "(", "]": ")", r"\{": "(", r"\}": ")", "\\\\": ""}
     source = ""
     for atom in row:
         inside = [f"({read_back(part)})" for part in atom.parts if part]

@@ -75,6 +75,21 @@ def test_sliders_move_the_value_and_the_picture():
     assert len({before, after, bytes(panel.picture.value)}) == 3
 
 
+@pytest.mark.parametrize("scale", [(1, 8, 100), (0, 0.123, 1), (0, 0, 1), (0.9, 0.99997, 1)])
+def test_a_notch_falls_on_the_start_so_that_a_browser_leaves_it_alone(scale):
+    slider = sc.Formula("1 + x").explore(x=scale).sliders["x"]
+    place = np.log10(slider.value) if hasattr(slider, "base") else slider.value
+    notches = (place - slider.min) / slider.step
+    assert notches == pytest.approx(round(notches))
+    assert float(format(slider.value, slider.readout_format)) == scale[1]
+
+
+def test_sliders_leave_a_picture_in_a_stored_notebook():
+    stored = UNIT.explore(lambda_=1, mu=9)._repr_mimebundle_()
+    assert stored["image/png"].startswith(b"\x89PNG")
+    assert "running Jupyter" in stored["text/plain"]
+
+
 def test_sliders_keep_to_the_conditions_or_say_what_is_wrong():
     cover = sc.Formula(
         "c*T", conditions=[sc.Condition("c <= 1", "a probability"), sc.Condition("T < 30", "worn")]
@@ -126,6 +141,14 @@ def test_no_label_of_a_graph_covers_another_and_it_fits_a_page(build):
     assert picture.count(r"\draw[->]") == picture.count(r"\node[rate]") == len(chain.transitions)
     assert picture.count(r"\node[up") == len(chain.up)
     assert picture.count(r"\node[down") == len(chain.states) - len(chain.up)
+
+
+def test_a_grid_is_drawn_as_a_grid():
+    cells = list(itertools.product(range(5), range(4)))
+    edges = [(a, b, "r") for a in cells for b in cells if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    texts = sc.MarkovChain(edges).draw().axes[0].texts
+    xs, ys = zip(*(text.get_position() for text in texts if text.get_text().startswith("(")), strict=True)
+    assert sorted([len(set(xs)), len(set(ys))]) == [4, 5]
 
 
 def test_a_large_graph_is_refused_with_a_remedy():

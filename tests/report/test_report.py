@@ -1,4 +1,5 @@
 import math
+import re
 import runpy
 from html.parser import HTMLParser
 
@@ -57,6 +58,38 @@ def test_shared_steps_are_shown_once_and_then_cited():
     assert "From (1)." in report.latex()
 
 
+def test_a_formula_made_from_an_earlier_one_cites_it():
+    availability = UNIT.availability()
+    source = sc.Report("Two").formula(availability).formula(availability.diff("mu")).latex()
+    assert source.count(r"\frac{\mu}{\lambda + \mu}") == 1
+    assert "From (1)–(4). Differentiate" in source
+
+
+def test_an_implicit_formula_shows_its_equations_once():
+    ring = sc.MarkovChain([(i, (i + 1) % 5, f"r_{i}") for i in range(5)], up=[0], start=0)
+    in_time = ring.availability("t", kind="implicit")
+    assert len(in_time.defined_by) > 0
+    source = sc.Report("Ring").formula(in_time).latex()
+    assert re.search(r"\$K\(t\)\$ is not given in closed form: it is solved numerically from \(\d\)", source)
+    assert (
+        source.count(r"\frac{dP_{0}(t)}{dt}") == in_time.latex(steps=True).count(r"\frac{dP_{0}(t)}{dt}") == 1
+    )
+
+
+def test_parts_keep_the_digits_that_a_reader_needs_to_reach_the_value():
+    root = "sqrt(1 + a + a^2 + a^3 + a^4)"
+    formula = sc.Formula(f"({root} - 1)/(a*{root} + a^2)")
+    source = sc.Report("Near").formula(formula, {"a": 0.001234}).latex()
+    shown = float(re.search(r"= (1\.000\d+)", source)[1])
+    assert (shown - 1) / (0.001234 * shown + 0.001234**2) == pytest.approx(formula(a=0.001234), rel=1e-5)
+
+
+def test_conditions_are_merged_and_a_long_list_is_cut():
+    assert r"$\lambda, \mu \ge 0$" in UNIT.availability().conditions._repr_markdown_()
+    many = sc.Formula("x_0", conditions=[sc.Condition(f"x_{i} > 0", "a length") for i in range(1000)])
+    assert "and 960 more" in sc.Report("Many").formula(many).html()
+
+
 def test_implicit_and_stepwise_formulas_say_what_they_are():
     x, a = sp.symbols("x a")
     implicit = sc.Formula(sp.Integral(sp.exp(-(x**a)), (x, 0, 1)))
@@ -73,7 +106,7 @@ def test_implicit_and_stepwise_formulas_say_what_they_are():
 
 
 def test_the_page_is_self_contained_and_text_stays_text():
-    name = '<img src="x"> & </mtext><b>'
+    name = "<img src=x> & </mtext><b>"
     chain = sc.MarkovChain({(name, "down"): "lambda", ("down", name): "mu"}, up=[name], start=name)
     report = (
         sc.Report("<script>1</script>").text("`<i>` &lt;").formula(chain.availability()).graph(chain, name)
@@ -83,11 +116,8 @@ def test_the_page_is_self_contained_and_text_stays_text():
     assert {"math", "mfrac", "table"} <= page.tags
     assert not {"script", "link", "i"} & page.tags
     assert [address[:19] for address in page.addresses] == ["data:image/svg+xml;"] * 2
-    assert (
-        "<script>1</script>" in page.text
-        and "&lt;" in page.text
-        and f"P{name}" in page.text.replace("\xa0", " ")
-    )
+    for typed in ("<script>1</script>", "&lt;", f"P{name}"):
+        assert typed in page.text.replace("\xa0", " ")
     assert "http" not in report.html()
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import keyword
 import os
 import re
 import sys
@@ -118,9 +119,9 @@ def _derive(options: argparse.Namespace) -> int:
     if options.out is not None:
         from symcore.report.model import model_report
 
-        name = re.sub(r"\W+", "_", options.model.stem).strip("_")
-        name = name if name.isidentifier() else f"model_{name}"  # so that the .py file can be imported
-        files = model_report(solution, checks).files(name, notation=options.notation)
+        files = model_report(solution, checks).files(
+            _importable(options.model.stem), notation=options.notation
+        )
         paths = write_all(options.out, files, inputs=[options.model])
     print(printed)
     _announce(paths, options)
@@ -137,6 +138,13 @@ def _intervals(options: argparse.Namespace) -> int:
     print(plan.json() if options.json else plan.text())
     _announce(paths, options)
     return _DONE
+
+
+def _importable(stem: str) -> str:
+    """A name under which the .py file can be imported, and hides no module that it needs."""
+    name = re.sub(r"\W+", "_", stem).strip("_")
+    is_taken = keyword.iskeyword(name) or name in {*sys.stdlib_module_names, "numpy", "scipy"}
+    return name if name.isidentifier() and not is_taken else f"model_{name}"
 
 
 def _reading(options: argparse.Namespace) -> dict[str, str | None]:

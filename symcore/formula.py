@@ -266,7 +266,7 @@ class Formula:
             Forms.combine(derivative, self._forms),
             Step(f"Differentiate by `{symbol}`."),
             name=sp.Derivative(self.name, symbol, evaluate=False),
-            title=f"Derivative by {symbol}" + (f": {self.title}" if self.title else ""),
+            title=f"Derivative by `{symbol}`" + (f": {self.title}" if self.title else ""),
         )
 
     def solve(
@@ -286,7 +286,7 @@ class Formula:
             if bounds
             else []
         )
-        unreachable = f"no admissible `{symbol}` reaches the target, since "
+        unreachable = f"or else no admissible `{symbol}` reaches the target, since "
         conditions = [
             Condition(each.relation, unreachable + each.reason)._at({symbol: found})
             if each.relation is not None and each.relation.has(symbol)
@@ -298,7 +298,7 @@ class Formula:
             Forms(found),
             Step(f"Solve for `{symbol}`.", equation(self.name, goal)),
             name=symbol,
-            title=f"Required {symbol}",
+            title=f"Required `{symbol}`",
             conditions=[*conditions, *_conditions_of(target)],
             defined_by=(*self.defined_by, demand) if found.has(Call) else (),
         )

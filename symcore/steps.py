@@ -47,10 +47,9 @@ class Step:
 
     def latex(self, notation: str | Mapping[str, str] = "en") -> str:
         """The equations as math-mode LaTeX, one to a line."""
-        from symcore.display.latex import latex
+        from symcore.display.derivation import step_latex
 
-        lines = r" \\ ".join(latex(each, notation) for each in self.equations)
-        return rf"\begin{{gathered}} {lines} \end{{gathered}}"
+        return step_latex(self, notation)
 
     def _repr_markdown_(self) -> str:
         from symcore.display.derivation import steps_markdown

@@ -82,7 +82,16 @@ class _Held(sp.Atom):
         return self.class_key(), (1, (self.key,)), sp.S.One.sort_key(), sp.S.One
 
 
-class Call(sp.Expr):
+class Scope:
+    """SymPy lifts each Piecewise that it sees to the top, even out of the scope of a bound variable."""
+
+    __slots__ = ()
+
+    def has(self, *patterns: Any) -> bool:
+        return patterns != (sp.Piecewise,) and sp.Basic.has(self, *patterns)
+
+
+class Call(Scope, sp.Expr):
     """routine(*operands), where an operand is an expression or a `sympy.Lambda`."""
 
     is_commutative = True

@@ -7,6 +7,7 @@ from itertools import count
 import sympy as sp
 
 from symcore.algebra.building import rebuild, size
+from symcore.algebra.implicit import Call
 
 Definitions = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
@@ -29,7 +30,7 @@ def _parts(exprs: Iterable[sp.Basic]) -> Iterator[sp.Basic]:
     while pending:
         part = pending.pop()
         yield part
-        if part not in seen:
+        if part not in seen and not isinstance(part, Call):  # which prints only its parameters
             seen.add(part)
             pending.extend([1 / part] if _is_reciprocal_root(part) else part.args)
 
@@ -38,16 +39,16 @@ def _is_reciprocal_root(part: sp.Basic) -> bool:
     return bool(part.is_Pow and part.exp == -sp.S.Half)
 
 
-def _inseparable_product(body: sp.Expr) -> set[sp.Expr] | None:
-    """Factors such as alpha and (1 - P), where alpha is repeated and never stands without the other."""
+def _inseparable_product(body: sp.Expr, symbols: set[sp.Basic], repeated: set[sp.Basic]) -> set[sp.Expr] | None:
+    """Factors such as alpha and (1 - P), where alpha never stands without the other, which is `repeated`."""
     parts = list(_parts([body]))
     uses = Counter(part for part in parts if type(part) is sp.Symbol)
-    for symbol in sorted(uses, key=str):
+    for symbol in sorted(uses.keys() & symbols, key=str):
         products = [set(part.args) for part in set(parts) if part.is_Mul and symbol in part.args]
-        if len(products) == uses[symbol] > 1:
+        if len(products) == uses[symbol]:
             shared = {factor for factor in set.intersection(*products) if factor.is_Add and size(factor) == 2}
-            if shared and not any(factor.atoms(sp.Dummy) for factor in shared):
-                return shared | {symbol}
+            if shared & repeated and not any(factor.atoms(sp.Dummy) for factor in shared):
+                return shared & repeated | {symbol}
     return None
 
 
@@ -55,7 +56,7 @@ def _name_product(body: sp.Expr, factors: set[sp.Expr], name: sp.Symbol) -> sp.E
     def replace(part: sp.Basic) -> sp.Basic | None:
         if part.is_Mul and factors <= set(part.args):
             return sp.Mul(name, *(rebuild(other, replace) for other in part.args if other not in factors))
-        return None
+        return part if isinstance(part, Call) else None
 
     return rebuild(body, replace)
 
@@ -66,8 +67,10 @@ def name_repeated_parts(expr: sp.Expr, taken: Iterable[str]) -> tuple[Definition
         return (), expr
     taken = {*taken, *(symbol.name for symbol in expr.atoms(sp.Symbol))}
     definitions: list[tuple[sp.Symbol, sp.Expr]] = []
+    symbols = expr.free_symbols
+    repeated = {part for part, times in Counter(_parts([expr])).items() if times > 1}
     for name in fresh_symbols("abcdghuvw", taken):
-        if not (factors := _inseparable_product(expr)):
+        if not (factors := _inseparable_product(expr, symbols, repeated)):
             break
         definitions.append((name, sp.Mul(*factors)))
         expr = _name_product(expr, factors, name)
@@ -77,6 +80,8 @@ def name_repeated_parts(expr: sp.Expr, taken: Iterable[str]) -> tuple[Definition
     names = fresh_symbols("DABCGHJLMNVW", taken)
 
     def replace(part: sp.Basic) -> sp.Basic | None:
+        if isinstance(part, Call):
+            return part
         if _is_reciprocal_root(part):
             return 1 / rebuild(1 / part, replace)
         nameable = isinstance(part, sp.Expr) and not isinstance(part, sp.Lambda) and not part.is_Mul

@@ -41,6 +41,7 @@ class ModelFile:
     model: Any
     title: str
     description: str = ""
+    inputs: Mapping[str, str] = field(default_factory=dict)  # the model's keys, each told as prose
     values: Mapping[str, sp.Expr] = field(default_factory=dict)
     symbols: Mapping[str, str] = field(default_factory=dict)
     measures: tuple[str, ...] | None = None
@@ -126,6 +127,11 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         model,
         title=(title and title.text()) or stem,
         description=description.text() if description else "",
+        inputs={
+            _words(key): _prose(entry)
+            for key, entry in document.named().items()
+            if not is_chain and fold(key) not in _COMMON_KEYS
+        },
         values=values,
         symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()}
         if symbols
@@ -134,6 +140,25 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         extras=extras,
         extra_parameters=parameters_of(*rewards),
         references=dict(map(_reference, references.named().values())) if references else {},
+    )
+
+
+def _words(key: str) -> str:
+    return fold(key).replace("_", " ")
+
+
+def _prose(entry: Entry) -> str:
+    """Tell a part of a valid model as it was typed, with its values as mathematics."""
+    if isinstance(entry.raw, list):
+        return f"[{listing(map(_prose, entry.items()))}]"
+    if not isinstance(entry.raw, dict):
+        return f"`{entry.raw}`"
+    law = entry.get("law")
+    parts = listing(f"{key} {_prose(part)}" for key, part in entry.named().items() if fold(key) != "law")
+    return (
+        f"{_words(law.text()).capitalize()} law ({parts})"
+        if law and not isinstance(law.raw, dict)
+        else f"({parts})"
     )
 
 

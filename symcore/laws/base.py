@@ -17,6 +17,8 @@ from symcore.laws.tables import corners, transform
 # A law as the numeric kernels read it: words in prefix order, and the operands that they consume.
 Recipe = tuple[list[str], list[sp.Basic]]
 
+_LETTERS = {"age": "x", "resource": "R", "hazard": "lambda", "density": "a", "failure": "Q"}
+
 
 class Law:
     """The law of a random quantity X, with survival P(t) = Pr(X > t).
@@ -158,13 +160,12 @@ class Law:
 
     def _tabulated(self, integral: sp.Expr, t: sp.Expr) -> sp.Expr | None:
         """A routine for this integral of the survival up to t, where plain quadrature diverges or is slow."""
-        from symcore.numeric.kernels.best_period import limited_mean
+        from symcore.numeric.kernels.law_integrals import limited_mean
 
         if not integral.has(sp.Integral) or integral.has(AppliedUndef) or self.support[0] == -sp.oo:
             return None
-        is_nested = kind_of(self._survival(sp.Dummy())) == "implicit"
         is_endless = isinstance(integral, sp.Integral) and integral.limits[0][2] == sp.oo
-        is_needed = is_endless or (is_nested and (t != sp.oo or isinstance(integral, sp.Integral)))
+        is_needed = is_endless or (self._is_numeric and (t != sp.oo or isinstance(integral, sp.Integral)))
         return over_laws(limited_mean, "I_num", [self], t, sweep=True) if is_needed else None
 
     def _mean_duration(self) -> sp.Expr:
@@ -174,6 +175,8 @@ class Law:
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         u = sp.Dummy("u")
         closed = transform(self._density(u), u, s)
+        if closed is None and self._is_numeric:
+            return self._failure(sp.S.Zero) + first_ending([self], s)
         return self._expect(lambda x: sp.exp(-s * x)) if closed is None else closed
 
     def _expect(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
@@ -185,14 +188,39 @@ class Law:
         return spread if at_zero == 0 else at_zero * function(sp.S.Zero) + spread
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        u = sp.Dummy("t")
-        return root(self._failure(u) - p, u, *self.support, name="t_p", otherwise=self.support[1])
+        (low, high), u = self.support, sp.Dummy("t")
+        if p in (0, 1):
+            return high if p == 1 else low
+        if low.is_nonnegative:
+            inside = self._age(-sp.log(1 - p))
+        else:
+            inside = root(self._failure(u) - p, u, low, high, name="t_p", otherwise=high)
+        return sp.Piecewise((low, p <= 0), (high, p >= 1), (inside, True))
 
     def _age(self, resource: sp.Expr) -> sp.Expr:
         """The age at which this much resource has been spent."""
         u = sp.Dummy("x")
-        found = root(self._resource(u) - resource, u, 0, self.support[1], name="x")
-        return sp.Piecewise((0, resource <= self._resource(sp.S.Zero)), (found, True))
+        if (spent := self._resource(u)).has(AppliedUndef):
+            return root(spent - resource, u, name="x_num")
+        return self._numeric_curve("age", resource)
+
+    def _numeric_curve(self, name: str, x: sp.Expr) -> sp.Expr:
+        """A curve of the law as the numeric kernels compute it from `_recipe`."""
+        from symcore.numeric.kernels.lifetimes import lifetime_curve
+
+        if name == "survival":  # through the resource, so that 1 − P keeps its digits
+            return sp.exp(-self._numeric_curve("resource", x))
+        return over_laws(lifetime_curve, f"{_LETTERS[name]}_num", [self], x, sweep=True, curve=name)
+
+    @property
+    def _is_numeric(self) -> bool:
+        """Whether each value of the survival needs a numeric method, so that no integral should hold it."""
+        survival = self._survival(sp.Dummy())
+        return kind_of(survival) == "implicit" and not survival.has(AppliedUndef) and self.support[0] != -sp.oo
+
+    def _excess(self, x: sp.Expr) -> sp.Expr | None:
+        """The mean of max(X − x, 0) for any real x, if it has a closed form."""
+        return None
 
     def _final_hazard(self) -> sp.Expr | None:
         """The limit of the hazard at great ages, if it is known."""
@@ -291,6 +319,13 @@ def over_laws(
     words = " ".join(word for own, _ in recipes for word in own)
     operands = [operand for _, own in recipes for operand in own]
     return solved(kernel, name, *operands, *last, recipe=words, **options)
+
+
+def first_ending(laws: list[Law], s: sp.Expr, by_first_law: bool = True) -> sp.Expr:
+    """∫ exp(−st)·a₁(t)·P₂(t)… dt over t > 0 as a numeric routine; with P₁ for a₁ unless `by_first_law`."""
+    from symcore.numeric.kernels.law_integrals import race_transform
+
+    return over_laws(race_transform, "L_num", laws, s, by_first_law=by_first_law)
 
 
 def positive(value: sp.Expr, what: str) -> Condition:

@@ -18,6 +18,7 @@ class _OwnLaw(Law):
     """A formula in one variable that holds from 0 to the end of the support."""
 
     _given: str
+    _demand: str
 
     def __init__(self, formula: Value, time: str, end: Value | None) -> None:
         variable, expr = parse(time), parse(formula)
@@ -31,10 +32,9 @@ class _OwnLaw(Law):
         kernel = check_hazard if self._given == "hazard" else check_survival
         proper = solved(kernel, "valid", sp.Lambda(variable, expr), self._end, *corners(expr, variable))
         if self.parameters:
-            reason = f"the {self._given} must be that of a probability law"
-            self.conditions += (Condition(sp.Gt(proper, 0, evaluate=False), reason),)
+            self.conditions += (Condition(sp.Gt(proper, 0, evaluate=False), self._demand),)
         else:
-            Formula(proper)()
+            Formula(proper, "This law")()
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -78,6 +78,7 @@ class HazardLaw(_OwnLaw):
     """P(t) = exp(−∫₀ᵗ λ), with λ given."""
 
     _given = "hazard"
+    _demand = "the hazard must be defined, not negative, and integrable at 0"
 
     @cached_property
     def _spent(self) -> sp.Expr:
@@ -111,6 +112,7 @@ class SurvivalLaw(_OwnLaw):
     """P(t) given."""
 
     _given = "survival"
+    _demand = "the survival function must start at 1 and never rise, jump or fall below 0"
 
     @cached_property
     def _spent(self) -> sp.Expr:

@@ -74,7 +74,7 @@ class AbstractLaw(Law):
         if not density or not all(isinstance(name, str) for name in (density, survival, failure, mean)):
             raise SymcoreError('An abstract law takes names as text, as in Law.abstract("a", survival="P").')
         self._names = {"density": density, "survival": survival, "failure": failure}
-        self._expected = parse(mean) if mean else sp.Symbol(f"tau_{density}")
+        self._expected = parse(mean) if mean else sp.Symbol(f"m_{density}")
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:

@@ -183,6 +183,10 @@ class Uniform(Law):
     def _mean(self) -> sp.Expr:
         return (self.low + self.high) / 2
 
+    def _excess(self, x: sp.Expr) -> sp.Expr:
+        within = (self.high - x) ** 2 / (2 * (self.high - self.low))
+        return sp.Piecewise((self._mean() - x, x < self.low), (within, x < self.high), (0, True))
+
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
         def mean_of_minimum(x: sp.Expr) -> sp.Expr:
             within = x - (x - self.low) ** 2 / (2 * (self.high - self.low))
@@ -207,6 +211,9 @@ class Uniform(Law):
 
     def _scaling(self) -> tuple[sp.Expr, Law]:
         return self.high, Uniform(compact(self.low / self.high), 1)
+
+    def _recipe(self) -> Recipe:
+        return ["uniform"], [self.low, self.high]
 
 
 class Deterministic(Law):
@@ -292,12 +299,12 @@ class Normal(Law):
     def _mean(self) -> sp.Expr:
         return self.centre
 
-    def _limited_mean(self, t: sp.Expr) -> sp.Expr:
-        def excess(x: sp.Expr) -> sp.Expr:
-            z = (self.centre - x) / self.sd
-            return sp.S.Zero if x == sp.oo else (self.centre - x) * Phi(z) + self.sd * _bell(z)
+    def _excess(self, x: sp.Expr) -> sp.Expr:
+        z = (self.centre - x) / self.sd
+        return sp.S.Zero if x == sp.oo else (self.centre - x) * Phi(z) + self.sd * _bell(z)
 
-        return self._fixed._limited_mean(t) if self._fixed else excess(sp.S.Zero) - excess(t)
+    def _limited_mean(self, t: sp.Expr) -> sp.Expr:
+        return self._fixed._limited_mean(t) if self._fixed else self._excess(sp.S.Zero) - self._excess(t)
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return sp.exp(-s * self.centre + (s * self.sd) ** 2 / 2)

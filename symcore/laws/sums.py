@@ -1,14 +1,16 @@
 """The law of a sum of independent quantities."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.compact import compact
+from symcore.algebra.implicit import kind_of
 from symcore.algebra.laplace import invert
 from symcore.algebra.parsing import Value
 from symcore.laws.base import Law, Recipe
-from symcore.laws.standard import Deterministic, Gamma, Normal
+from symcore.laws.standard import Deterministic, Gamma, Normal, Uniform
 from symcore.laws.tables import transform
 
 
@@ -143,11 +145,38 @@ class Sum(Law):
         survival = invert(compact((1 - self._laplace(s)) / s), s, t)
         return None if survival is None else sp.Lambda(t, survival)
 
+    def _smeared(self, measure: str, t: sp.Expr) -> sp.Expr | None:
+        """Adding a uniform quantity averages the other law over an interval."""
+        for law, box in ((self.first, self.second), (self.second, self.first)):
+            if isinstance(box, Uniform) and law._excess(sp.Dummy()) is not None:
+                curve = partial(law._anywhere, "survival") if measure == "density" else law._excess
+                mean = (curve(t - box.high) - curve(t - box.low)) / (box.high - box.low)
+                return 1 - mean if measure == "failure" else mean
+        return None
+
+    @cached_property
+    def _is_tabulated(self) -> bool:
+        """Whether the convolution would hold another integral, or cases, which SymPy mangles in nested ones."""
+        parts, u = (self.first, self.second), sp.Dummy("u")
+        curves = sp.Tuple(*(curve(u) for law in parts for curve in (law._survival, law._density)))
+        is_awkward = curves.has(sp.Piecewise) or kind_of(curves) == "implicit"
+        return is_awkward and not curves.has(AppliedUndef) and self._is_of_durations
+
+    @property
+    def _is_of_durations(self) -> bool:
+        return not any(law.support[0].is_extended_negative for law in (self.first, self.second))
+
     def _convolved(self, measure: str, t: sp.Expr) -> sp.Expr:
         """The mean over the second quantity u of the first law's measure at t − u."""
         u = sp.Dummy("u")
         first, second = self.first, self.second
+        if (smeared := self._smeared(measure, t)) is not None:
+            return smeared
+        if self._is_tabulated:
+            return self._numeric_curve(measure, t)
         if first.support[0] != 0 or second.support[0] != 0:
+            if first._anywhere(measure, u).has(sp.Piecewise):
+                first, second = second, first
             integrand = first._anywhere(measure, t - u) * second._density(u)
             at_zero = second._failure(sp.S.Zero) if second.support[0] == 0 else 0
             return sp.Integral(integrand, (u, *second.support)) + at_zero * first._anywhere(measure, t)
@@ -183,10 +212,10 @@ class Sum(Law):
 
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
         first, second = self.first, self.second
-        if first.support[0] != 0 or second.support[0] != 0:
-            return super()._limited_mean(t)
-        if t == sp.oo:
+        if t == sp.oo and self._is_of_durations:
             return self._mean()
+        if first.support[0] != 0 or second.support[0] != 0 or self._is_tabulated:
+            return super()._limited_mean(t)
         u = sp.Dummy("u")
         after = sp.Integral(first._limited_mean(t - u) * second._density(u), (u, 0, t))
         return second._limited_mean(t) + after + second._failure(sp.S.Zero) * first._limited_mean(t)
@@ -199,7 +228,7 @@ class Sum(Law):
         return None if None in limits else sp.Min(*limits)
 
     def _recipe(self) -> Recipe:
-        if any(law.support[0].is_extended_negative for law in (self.first, self.second)):
+        if not self._is_of_durations:
             return super()._recipe()
         (words, operands), (more_words, more_operands) = self.first._recipe(), self.second._recipe()
         return ["sum", *words, *more_words], [*operands, *more_operands]

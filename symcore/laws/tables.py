@@ -82,7 +82,7 @@ def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
             inner, value = expr.args[0], sp.exp(value)
         elif expr.is_Pow and expr.exp.has(x):
             inner, value = expr.exp, sp.log(value) / sp.log(expr.base)
-        elif expr.is_Pow and not (expr.exp.is_even and expr.base.xreplace({x: 0}).is_negative):
+        elif expr.is_Pow and (not expr.exp.is_even or expr.base.xreplace({x: sp.S.Zero}).is_positive or expr.base == x):
             inner, value = expr.base, power(value, 1 / expr.exp)
         else:
             return None

@@ -14,7 +14,7 @@ from symcore.errors import SymcoreError, SymcoreWarning, listing
 from symcore.formula import Formula, Notation
 from symcore.markov import definition, exploration, lumping, measures
 from symcore.markov.definition import State, Transitions
-from symcore.markov.equations import Equations, must_leave, not_negative
+from symcore.markov.equations import Equations, indexed, must_leave, not_negative
 from symcore.markov.graph import Graph, braced
 from symcore.markov.measures import Rewards, indicator
 from symcore.markov.routes import check_kind
@@ -115,8 +115,9 @@ class MarkovChain:
             raise SymcoreError("Name at least one state, as in probability('up').")
         chosen = definition.read_states(states[0] if len(states) == 1 else list(states), self._names, "state")
         reason = f"Sum the probabilities of {braced(chosen)}"
+        name = indexed(("P", "p", "pi"), chosen[0], self._accepts) if len(chosen) == 1 else "Pr"
         return self._mean(
-            self._graph, indicator(chosen), t, kind, ("Pr", "Pr"), f"Probability of {braced(chosen)}", reason
+            self._graph, indicator(chosen), t, kind, (name, name), f"Probability of {braced(chosen)}", reason
         )
 
     def availability(self, t: Value | None = None, *, kind: str | None = None) -> Formula:

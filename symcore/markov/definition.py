@@ -20,7 +20,7 @@ _ROUNDING_IN_A_ROW = 1e-9
 
 
 def read_edges(given: Any, what: str) -> tuple[tuple[State, ...], Transitions]:
-    """The states in order of appearance and {(from, to): value}, in which repeats add up and zeros are gone."""
+    """The states, by number or by appearance, and {(from, to): value}, in which repeats add up and zeros are gone."""
     form = f"Give {{(from, to): {what}}} or a list of (from, to, {what})."
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise SymcoreError(f"A {type(given).__name__} is not a set of transitions. {form}")
@@ -40,7 +40,9 @@ def read_edges(given: Any, what: str) -> tuple[tuple[State, ...], Transitions]:
         except SymcoreError as error:
             raise SymcoreError(f"The {what} from {source!r} to {target!r}: {error}") from None
         edges[source, target] = edges[source, target] + weight if (source, target) in edges else weight
-    return tuple(states), {edge: weight for edge, weight in edges.items() if weight is not sp.S.Zero}
+    numbers = [state for state in states if isinstance(state, int)]
+    ordered: Iterable[State] = sorted(numbers) if len(numbers) == len(states) else states
+    return tuple(ordered), {edge: weight for edge, weight in edges.items() if weight is not sp.S.Zero}
 
 
 def check_weights(edges: Transitions, what: str) -> None:

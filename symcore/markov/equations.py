@@ -14,13 +14,14 @@ from symcore.markov.cycle import elimination_order
 from symcore.markov.definition import State
 from symcore.markov.elimination import relative_times
 from symcore.markov.graph import Graph, braced
-from symcore.markov.measures import Rewards, class_cycle, transform
+from symcore.markov.measures import Rewards, class_cycle, leaving_rate, transform
 from symcore.steps import Condition, Step, equation
 
 _STATES_TO_LIST = 40
 _STATES_TO_SOLVE = 12
 _LONGEST_SOLUTION = 60
-_MOST_EXITS_TO_GUARD = 300
+_MOST_CLASSES_TO_GUARD = 300
+_LARGEST_CLASS_TO_GUARD = 200
 
 
 def not_negative(values: Iterable[sp.Expr], reason: str) -> list[Condition]:
@@ -35,12 +36,14 @@ def not_negative(values: Iterable[sp.Expr], reason: str) -> list[Condition]:
 
 
 def must_leave(graph: Graph) -> list[Condition]:
-    """A formula that counts on leaving a class is wrong, and not merely singular, if its exits are all zero."""
-    totals = dict.fromkeys(
-        sp.Add(*exits).as_content_primitive()[1] for _, exits in graph.classes[:_MOST_EXITS_TO_GUARD] if exits
-    )
-    reason = "with a zero rate here the chain stays where it is; leave that transition out instead"
-    return [Condition(sp.Gt(total, 0, evaluate=False), reason) for total in totals if not total.is_number]
+    """A formula that counts on leaving a class is wrong, and not merely singular, if zero rates forbid that."""
+    levels: dict[sp.Expr, None] = {}
+    for states, exits in [each for each in graph.classes if each[1]][:_MOST_CLASSES_TO_GUARD]:
+        levels[sp.Add(*exits).as_content_primitive()[1]] = None
+        if 1 < len(states) <= _LARGEST_CLASS_TO_GUARD and (rate := leaving_rate(graph, states)).free_symbols:
+            levels[rate] = None
+    reason = "zero rates must not trap the chain; leave such transitions out of the model instead"
+    return [Condition(sp.Gt(level, 0, evaluate=False), reason) for level in levels if not level.is_number]
 
 
 def indexed(letters: Iterable[str], state: State, taken: Collection[str]) -> str:
@@ -92,7 +95,7 @@ class Equations:
     def kolmogorov(self, t: sp.Symbol) -> Step:
         chance = self._probabilities(t)
         start = (
-            f", from the state {braced(self.graph.states[:1])[1:-1]} at time 0"
+            f", from the state “{braced(self.graph.states[:1])[1:-1]}” at time 0"
             if self.graph.has_start
             else ""
         )
@@ -176,7 +179,9 @@ class Equations:
             return Step(reason)
         chance = self._probabilities()
         below = sp.S.One if bottom is None else self._mean(bottom, chance)
-        return Step(reason, equation(name, self._mean(top, chance) / below)) if below != 0 else Step(reason)
+        if below == 0 or self._mean(top, chance) == name:
+            return Step(reason)
+        return Step(reason, equation(name, self._mean(top, chance) / below))
 
     def time_to_failure(self, name: sp.Expr, up: Rewards) -> list[Step]:
         graph = self.graph

@@ -78,7 +78,8 @@ def _require_hashable(state: object) -> None:
         hash(state)
     except TypeError:
         raise SymcoreError(
-            f"{state!r} cannot be a state, because it can change. Use a text, a number, a tuple or a frozenset."
+            f"{state!r} cannot be a state, because it can change. "
+            "Use a text, a number, a tuple or a frozenset."
         ) from None
 
 

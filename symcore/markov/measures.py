@@ -66,6 +66,13 @@ def time_per_event(graph: Graph, states: Rewards, events: Rewards, name: str, ki
     return Forms.combine(lambda time, count: tidy(time / count), *sides)
 
 
+def leaving_rate(graph: Graph, states: list[State]) -> sp.Expr:
+    """One over the mean time that the chain stays in a class."""
+    inside = graph.part(states)
+    exits = inside.number(graph.flows(states, indicator(s for s in graph.states if s not in inside.index)))
+    return routes.solve(restarting(len(states), inside.numbered, exits, exits), "nu").computed
+
+
 def until_failure(graph: Graph, up: Rewards) -> Graph:
     """What the start reaches when no down state is ever left."""
     rates = {edge: rate for edge, rate in graph.rates.items() if edge[0] in up}

@@ -1,17 +1,18 @@
 """What all ageing equipment offers: its reliability, its γ-percent life and its residual life."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import sympy as sp
 
 from symcore.algebra.building import apply
 from symcore.algebra.implicit import Call, root
-from symcore.algebra.parsing import Value, parse
+from symcore.algebra.parsing import Value, in_order, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
-from symcore.laws.base import not_negative
+from symcore.laws.base import finite, not_negative
+from symcore.metrology.integrals import area, scoped
 
 P, Q = sp.Function("P"), sp.Function("Q")
 Tails = tuple[sp.Expr, sp.Expr]  # a probability and its complement, each accurate where it is small
@@ -20,17 +21,21 @@ Tails = tuple[sp.Expr, sp.Expr]  # a probability and its complement, each accura
 class Ageing:
     """Equipment with a reliability P(t). Source: Efremov, Michaylov and Okrepilov (2025)."""
 
-    parameters: tuple[str, ...]
     conditions: tuple[Condition, ...]
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the model's parameters."""
+        return in_order(self._names())
 
     def reliability(self, t: Value = "t") -> Formula:
         """P(t), the probability of being fit at the time t."""
-        time = parse(t)
+        time = finite(t, "time")
         return self._result(self._tails(time)[0], P(time), "Reliability", self._derivation(time), [time])
 
     def unreliability(self, t: Value = "t") -> Formula:
         """Q(t) = 1 − P(t), with all its digits however small it is."""
-        time = parse(t)
+        time = finite(t, "time")
         steps = [
             *self._derivation(time),
             Step("A failure is the complement.", equation(Q(time), 1 - P(time))),
@@ -55,7 +60,7 @@ class Ageing:
 
     def residual_life(self, probability: Value = "gamma", age: Value = "age") -> Formula:
         """The further time that a unit still fit at `age` lasts with this `probability`."""
-        level, now, name = parse(probability), parse(age), sp.Symbol("t_res")
+        level, now, name = parse(probability), finite(age, "age"), sp.Symbol("t_res")
         conditions = [proper_probability(level), not_negative(now, "age"), *self.conditions]
         alive = self._lasting(now)[0]
         conditions.append(reached(alive))
@@ -66,6 +71,9 @@ class Ageing:
         ]
         remaining = self._lasts_until(level * alive) - now
         return self._result(remaining, name, "Residual life", steps, [], conditions, demand)
+
+    def _names(self) -> set[str]:
+        raise NotImplementedError
 
     def _tails(self, t: sp.Expr) -> Tails:
         raise NotImplementedError
@@ -114,13 +122,6 @@ class Ageing:
 class AgeingLaw(Ageing, Law):
     """Equipment that also stands as the law of its time to failure."""
 
-    @cached_property
-    def parameters(self) -> tuple[str, ...]:
-        return self._parameters()
-
-    def _parameters(self) -> tuple[str, ...]:
-        raise NotImplementedError
-
     def _decay(self) -> sp.Expr:
         """n such that the survival ends as 1/tⁿ: 0 if some units never fail, ∞ if no such tail is known."""
         raise NotImplementedError
@@ -132,8 +133,9 @@ class AgeingLaw(Ageing, Law):
         return self._lasting(t)[1]
 
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
-        area = super()._limited_mean(t)
-        return sp.Piecewise((sp.oo, self._decay() <= 1), (area, True)) if t == sp.oo else area
+        u = sp.Dummy("u")
+        endless = self._decay() <= 1 if t == sp.oo else sp.false
+        return sp.Piecewise((sp.oo, endless), (area(self._survival(u), u, t), True))
 
     def _mean(self) -> sp.Expr:
         return self._limited_mean(sp.oo)
@@ -153,6 +155,16 @@ class AgeingLaw(Ageing, Law):
         return sp.S.Zero if self._decay().is_finite else None
 
 
+def in_series(tails: Sequence[Tails]) -> Tails:
+    """All must be fit. The chance of a failure is summed by halves, so that nothing is subtracted."""
+    if len(tails) == 1:
+        return tails[0]
+    (fit, failed), (rest_fit, rest_failed) = (
+        in_series(half) for half in (tails[: len(tails) // 2], tails[len(tails) // 2 :])
+    )
+    return fit * rest_fit, failed + fit * rest_failed
+
+
 def first_fall(tails: Tails, at_start: Tails, t: sp.Symbol, level: sp.Expr) -> sp.Expr:
     """The first time at which a probability falls to `level`."""
 
@@ -160,7 +172,7 @@ def first_fall(tails: Tails, at_start: Tails, t: sp.Symbol, level: sp.Expr) -> s
         # Equal to fit − level, but it keeps its digits whether the level is near 0 or near 1.
         return fit * (1 - level) - failed * level
 
-    found = root(excess(*tails), t, name="t_gamma", otherwise=sp.oo)
+    found = scoped(root(excess(*tails), t, name="t_gamma", otherwise=sp.oo))
     return found if at_start[1] == 0 else sp.Piecewise((0, excess(*at_start) < 0), (found, True))
 
 

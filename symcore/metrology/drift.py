@@ -1,19 +1,21 @@
 """A metrological characteristic that drifts towards its tolerance limits."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import sympy as sp
 
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.functions import Phi, PhiInverse
-from symcore.algebra.parsing import Value, in_order, parameters_of, parse
+from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Deterministic, Law, Normal
 from symcore.laws.base import Recipe, not_negative
-from symcore.metrology.ageing import AgeingLaw, P, Tails, first_fall
+from symcore.metrology.ageing import AgeingLaw, P, Tails, first_fall, in_series
 from symcore.metrology.crossing import by_cases, crossing_steps, normal_crossing
 from symcore.metrology.limits import Limits, indicator, read_quantity
 
+_ANY = Limits(-sp.oo, sp.oo)
 _x, _m, _D = (sp.Function(name) for name in ("x", "m_x", "D_x"))
 
 
@@ -80,9 +82,9 @@ class Drift(AgeingLaw):
     def _arguments(self) -> dict[str, object]:
         return {"start": self.start, "rate": self.rate, **self._shape(), **self._limits.arguments}
 
-    def _parameters(self) -> tuple[str, ...]:
+    def _names(self) -> set[str]:
         own = parameters_of(*self._shape().values(), *self._limits.sides.values())
-        return in_order({*self.start.parameters, *self.rate.parameters, *own})
+        return {*self.start.parameters, *self.rate.parameters, *own}
 
     def _premises(self) -> tuple[Condition, ...]:
         return self._inputs
@@ -103,34 +105,43 @@ class Drift(AgeingLaw):
             spread = sp.sqrt((_sd(start) * bottom) ** 2 + (_sd(rate) * top) ** 2)
             scores = limits.mapped(lambda end: ((end - start._mean()) * bottom - rate._mean() * top) / spread)
             return self._both(scores, Normal(0, 1))
-        if self._fixed[1]:
-            return self._both(limits.mapped(lambda end: end - rate._mean() * top / bottom), start)
-        return self._from_starts(Limits(-sp.oo, sp.oo), top, bottom)
+        if self._fixed[0] and not self._fixed[1]:
+            return self._from_fixed_start(top, bottom)
+        return self._over_rates(
+            _ANY, lambda a: self._both(limits.mapped(lambda end: end - a * top / bottom), start)
+        )
 
-    def _from_starts(self, starts: Limits, top: sp.Expr, bottom: sp.Expr) -> Tails:
-        """The same for the units that start within `starts`; the others count as failed."""
+    def _from_fixed_start(self, top: sp.Expr, bottom: sp.Expr) -> Tails:
+        rates = self._limits.mapped(lambda end: (end - self.start._mean()) * bottom / top)
+        later, first = self._both(rates, self.rate), self._both(self._limits, self.start)
+        if self._normal and all(margin.is_positive for margin in self._margins.values()):
+            return later
+        fit, failed = (sp.Piecewise((a, top > 0), (b, True)) for a, b in zip(later, first, strict=True))
+        return fit, failed
 
-        def given(start: sp.Expr) -> Tails:
-            return self._both(self._limits.mapped(lambda end: (end - start) * bottom / top), self.rate)
-
-        fit = starts.average(self.start, lambda x: given(x)[0])
-        failed = starts.average(self.start, lambda x: given(x)[1]) + starts.outside(self.start)
-        at_first = self._both(self._limits, self.start)
-        if self._normal and self._fixed[0] and all(margin.is_positive for margin in self._margins.values()):
-            return fit, failed
-        return sp.Piecewise((fit, top > 0), (at_first[0], True)), sp.Piecewise(
-            (failed, top > 0), (at_first[1], True)
+    def _over_rates(self, rates: Limits, given: Callable[[sp.Expr], Tails]) -> Tails:
+        return rates.average(self.rate, lambda a: given(a)[0]), rates.average(
+            self.rate, lambda a: given(a)[1]
         )
 
     def _throughout(self, top: sp.Expr, bottom: sp.Expr) -> Tails:
+        """The same for being within the limits both at the start and then."""
+        first, sides = self._both(self._limits, self.start), self._limits.sides
         if top == 0:
-            return self._within(top, bottom)
-        if not self._fixed[1]:
-            return self._from_starts(self._limits, top, bottom)
-        shift = self.rate._mean() * top / bottom
-        moved = {sign: end - sign * sp.Max(sign * shift, 0) for sign, end in self._limits.sides.items()}
-        fit, failed = self._both(Limits(moved.get(-1, -sp.oo), moved.get(1, sp.oo)), self.start)
-        return (fit, failed) if len(moved) == 1 else (sp.Max(fit, 0), sp.Min(failed, 1))
+            return first
+        if self._fixed[0] and not self._fixed[1]:
+            return in_series([first, self._from_fixed_start(top, bottom)])
+
+        def given(rises: sp.Expr, falls: sp.Expr) -> Tails:
+            moves = {1: rises * top / bottom, -1: falls * top / bottom}
+            fit, failed = self._both(self._limits.narrowed(moves), self.start)
+            return (fit, failed) if len(sides) == 1 else (sp.Max(fit, 0), sp.Min(failed, 1))
+
+        if self._fixed[1]:
+            return given(sp.Max(self.rate._mean(), 0), sp.Max(-self.rate._mean(), 0))
+        up = self._over_rates(Limits(sp.S.Zero, sp.oo), lambda a: given(a, sp.S.Zero))
+        down = self._over_rates(Limits(-sp.oo, sp.S.Zero), lambda a: given(sp.S.Zero, -a))
+        return up[0] + down[0], up[1] + down[1]
 
     @cached_property
     def _margins(self) -> dict[int, sp.Expr]:
@@ -164,7 +175,7 @@ class Drift(AgeingLaw):
         if all(self._fixed):
             return sp.Min(*(self._reaching(sign, level) for sign in self._limits.sides))
         if len(self._limits.sides) == 1 and any(self._fixed):
-            return self._reaching(*self._limits.sides, level)
+            return self._reaching(next(iter(self._limits.sides)), level)
         if len(self._limits.sides) == 1 and self._normal:
             return normal_crossing(self._normal_terms(level), self._time_of)
         t = sp.Dummy("t")
@@ -222,7 +233,7 @@ class Drift(AgeingLaw):
         u = sp.Dummy("u")
         if not self._is_unimodal:
             slope = differentiate(self._failure(u), u)
-            return sp.Piecewise((slope, u > 0), (0, True)).subs(u, t)
+            return (sp.Piecewise((slope, u > 0), (0, True)) if self._fixed[0] else slope).subs(u, t)
         failed = self._within(*self._ratio(u))[1]
         slope = differentiate(failed, u)
         if self._may_rise:
@@ -232,6 +243,13 @@ class Drift(AgeingLaw):
     def _atom(self) -> sp.Expr | None:
         return self._life(sp.S.Half) if all(self._fixed) else None
 
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return super()._laplace(s) if self._atom() is None else self._expect(lambda t: sp.exp(-s * t))
+
+    def _expect(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        life = self._atom()
+        return _ANY.average(self, function) if life != sp.oo else sp.S.Zero
+
     def _recipe(self) -> Recipe:
         life = self._atom()
         return super()._recipe() if life is None else (["fixed"], [life])
@@ -239,6 +257,18 @@ class Drift(AgeingLaw):
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
         life = self._atom()
         return super()._limited_mean(t) if life is None else sp.Min(t, life)
+
+    def _some_stay(self, trend: sp.Expr) -> sp.Basic:
+        """Whether the best placed units are still within the limits when the trend has this value."""
+        starts, (least, most) = self._limits.overlap(Limits(*self.start.support)), self.rate.support
+        best = {1: (starts.lower, least), -1: (starts.upper, most)}
+        return sp.And(
+            *(
+                sign * (best[sign][0] + best[sign][1] * trend - end) < 0
+                for sign, end in self._limits.sides.items()
+                if not any(term.is_infinite for term in best[sign])
+            )
+        )
 
     def _decay(self) -> sp.Expr:
         if self._tails(sp.S.Zero)[0] == 0:

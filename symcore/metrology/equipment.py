@@ -6,28 +6,22 @@ from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.parsing import Value, in_order, parameters_of, parse
+from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
 from symcore.laws.base import Recipe, finite, not_negative
 from symcore.laws.tables import line
-from symcore.metrology.ageing import AgeingLaw, P, Q, Tails, reached, read_life
-from symcore.metrology.limits import Integral
+from symcore.metrology.ageing import AgeingLaw, P, Q, Tails, in_series, reached, read_life
+from symcore.metrology.integrals import area, scoped
 
 Parts = Mapping[str, Law] | Sequence[Law] | Law
 
 _U, _TAU = sp.Function("U"), sp.Function("tau")
 
 
-def in_series(tails: Sequence[Tails]) -> Tails:
-    """All must be fit. The chance of a failure is summed by halves, so that nothing is subtracted."""
-    if len(tails) == 1:
-        return tails[0]
-    (fit, failed), (rest_fit, rest_failed) = (
-        in_series(half) for half in (tails[: len(tails) // 2], tails[len(tails) // 2 :])
-    )
-    return fit * rest_fit, failed + fit * rest_failed
+def tails_of(law: Law, t: sp.Expr) -> Tails:
+    return scoped(law._survival(t)), scoped(law._failure(t))
 
 
 def named_parts(parts: Any, what: str) -> dict[str, Law]:
@@ -60,11 +54,11 @@ class _Series(AgeingLaw):
     def _arguments(self) -> dict[str, object]:
         return {f"{self._part}s": self._parts}
 
-    def _parameters(self) -> tuple[str, ...]:
-        return in_order({name for part in self._parts.values() for name in part.parameters})
+    def _names(self) -> set[str]:
+        return {name for part in self._parts.values() for name in part.parameters}
 
     def _tails(self, t: sp.Expr) -> Tails:
-        return in_series([(part._survival(t), part._failure(t)) for part in self._parts.values()])
+        return in_series([tails_of(part, t) for part in self._parts.values()])
 
     def _derivation(self, t: sp.Expr) -> list[Step]:
         factors = {indexed("P", name)(t): part._survival(t) for name, part in self._parts.items()}
@@ -171,8 +165,8 @@ class Workstation(_Series):
     def _arguments(self) -> dict[str, object]:
         return {**super()._arguments(), "effect": self.effect}
 
-    def _parameters(self) -> tuple[str, ...]:
-        return in_order({*super()._parameters(), *parameters_of(self.effect)})
+    def _names(self) -> set[str]:
+        return {*super()._names(), *parameters_of(self.effect)}
 
     def _since(self, age: sp.Expr | None, t: sp.Expr) -> Tails:
         if age is None:
@@ -187,7 +181,7 @@ class Workstation(_Series):
         """τ, W, U and R by their letters."""
         u = sp.Dummy("u")
         if (hazard := self._constant_hazard) is None:
-            up, down = (Integral(tail, (u, 0, t)) for tail in self._since(age, u))
+            up, down = (area(tail, u, t) for tail in self._since(age, u))
             failed = self._since(age, t)[1]
         else:
             failed = 1 - sp.exp(-hazard * t)

@@ -8,14 +8,14 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.implicit import solved
-from symcore.algebra.parsing import Value, in_order, parameters_of, parse
+from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError, listing
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
 from symcore.laws.base import finite, not_negative, positive
 from symcore.metrology import quantities
-from symcore.metrology.ageing import Ageing, P, Tails, read_life
-from symcore.metrology.equipment import Workstation, in_series, indexed, named_parts
+from symcore.metrology.ageing import Ageing, P, Tails, in_series, read_life
+from symcore.metrology.equipment import Workstation, indexed, named_parts, tails_of
 from symcore.metrology.verdict import Verdict, figures_at, told_apart
 from symcore.numeric.kernels.losses import total_loss_probability
 
@@ -47,7 +47,6 @@ class MetrologicalComplex(Ageing):
         self.loss_limit = None if loss_limit is None else finite(loss_limit, "loss limit")
         parts = [*self.workstations.values(), *self._others.values()]
         self.conditions = tuple(each for part in parts for each in part.conditions)
-        names = {name for part in parts for name in part.parameters}
         if self.loss_limit is not None:
             if len(self.workstations) > _MOST_WORKSTATIONS:
                 raise SymcoreError(
@@ -55,8 +54,6 @@ class MetrologicalComplex(Ageing):
                     "workstations. Join some into one, or leave the limit out."
                 )
             self.conditions += (not_negative(self.loss_limit, "loss limit"),)
-            names.update(parameters_of(self.loss_limit))
-        self.parameters = in_order(names)
 
     def useful_effect(self, t: Value = "t", age: Value | None = None) -> Formula:
         """W(t) = Σ w_i·τ_i(t), over an interval from new or from a verification passed at `age`."""
@@ -135,6 +132,11 @@ class MetrologicalComplex(Ageing):
         listed = ", ".join(f"{name}={value}" for name, value in given.items() if value is not None)
         return f"MetrologicalComplex({listed})"
 
+    def _names(self) -> set[str]:
+        parts = [*self.workstations.values(), *self._others.values()]
+        own = () if self.loss_limit is None else parameters_of(self.loss_limit)
+        return {*own, *(name for part in parts for name in part.parameters)}
+
     def _demands(self, subsystems: Mapping[str, float] | None) -> dict[str, float]:
         known = ["measuring", *self._others]
         if not isinstance(subsystems, Mapping | None) or any(name not in known for name in subsystems or {}):
@@ -142,7 +144,7 @@ class MetrologicalComplex(Ageing):
         return {name: quantities.probability(least) for name, least in (subsystems or {}).items()}
 
     def _subsystems(self, t: sp.Expr) -> dict[str, Tails]:
-        others = {name: (law._survival(t), law._failure(t)) for name, law in self._others.items()}
+        others = {name: tails_of(law, t) for name, law in self._others.items()}
         return {"measuring": self._measuring(t), **others}
 
     def _tails(self, t: sp.Expr) -> Tails:

@@ -1,26 +1,16 @@
 """Tolerance limits, and the probability that a quantity of a given law keeps within them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
-from mpmath.libmp import prec_to_dps
 
-from symcore.algebra.calculus import is_defined
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition
 from symcore.laws import Deterministic, Law
 from symcore.laws.base import finite
-
-
-class Integral(sp.Integral):
-    """An integral that SymPy does not take for a number, or it would integrate slowly to decide each sign."""
-
-    is_number = False
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return None if self.free_symbols else sp.Integral(*self.args).evalf(prec_to_dps(prec))
+from symcore.metrology.integrals import Integral, scoped
 
 
 @dataclass(frozen=True)
@@ -53,8 +43,9 @@ class Limits:
     def mapped(self, rising: Callable[[sp.Expr], sp.Expr]) -> "Limits":
         return Limits(*(end if end.is_infinite else rising(end) for end in (self.lower, self.upper)))
 
-    def narrowed(self, band: sp.Expr) -> "Limits":
-        moved = {sign: end - sign * band for sign, end in self.sides.items()}
+    def narrowed(self, bands: Mapping[int, sp.Expr]) -> "Limits":
+        """Each limit moved inwards by the band of its side."""
+        moved = {sign: end - sign * bands[sign] for sign, end in self.sides.items()}
         return Limits(moved.get(-1, -sp.oo), moved.get(1, sp.oo))
 
     def overlap(self, other: "Limits") -> "Limits":
@@ -78,8 +69,8 @@ class Limits:
         if (fixed := law._atom()) is not None:
             return indicator(fixed > end if sign > 0 else fixed < end)
         if sign > 0:
-            return law._anywhere("survival", end)
-        return sp.S.Zero if end == law.support[0] else law._anywhere("failure", end)
+            return scoped(law._anywhere("survival", end))
+        return sp.S.Zero if end == law.support[0] else scoped(law._anywhere("failure", end))
 
     def outside(self, law: Law) -> sp.Expr:
         return self.beyond(law, 1) + self.beyond(law, -1)
@@ -90,8 +81,8 @@ class Limits:
             return indicator(self.hold(fixed))
         if self.upper == sp.oo or (law_is_below and -1 in self.sides):
             reaching = self.lower in (-sp.oo, law.support[0])
-            return (1 if reaching else law._anywhere("survival", self.lower)) - self.beyond(law, 1)
-        return law._anywhere("failure", self.upper) - self.beyond(law, -1)
+            return (1 if reaching else scoped(law._anywhere("survival", self.lower))) - self.beyond(law, 1)
+        return scoped(law._anywhere("failure", self.upper)) - self.beyond(law, -1)
 
     def average(self, law: Law, function: Callable[[sp.Expr], sp.Expr], origin: Value = 0) -> sp.Expr:
         """∫ function dF over the interval, in a variable that is counted from `origin`."""
@@ -110,18 +101,8 @@ class Limits:
             span = Limits(lower, upper).mapped(lambda end: end - origin)
             integrand = density * function(point)
             spread = Integral(integrand, (x, span.lower, span.upper)) if integrand != 0 else sp.S.Zero
-        return spread + sp.Add(*(mass * indicator(self.hold(at)) * function(at) for at, mass in _lumps(law)))
-
-
-def _lumps(law: Law) -> list[tuple[sp.Expr, sp.Expr]]:
-    """The probability that sits on the very ends of a law's range, as that of a hazard cut short does."""
-    low, high = law.support
-    lumps = [] if low.is_infinite else [(low, law._failure(low))]
-    if not high.is_infinite:
-        x = sp.Dummy("x")
-        from_the_left = law._survival(x).replace(sp.StrictLessThan, sp.LessThan)
-        lumps.append((high, from_the_left.subs(x, high)))
-    return [(at, mass) for at, mass in lumps if mass != 0 and is_defined(mass)]
+        at_low = sp.S.Zero if low.is_infinite else law._failure(low)
+        return spread if at_low == 0 else spread + at_low * indicator(self.hold(low)) * function(low)
 
 
 def indicator(relation: sp.Basic) -> sp.Expr:

@@ -11,6 +11,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
 from symcore.metrology.ageing import P, proper_probability, read_life
+from symcore.metrology.integrals import scoped
 
 _T = sp.Function("t")
 
@@ -64,7 +65,7 @@ class VerificationSchedule:
             return sp.S.Zero
         # Substituted afterwards, so that SymPy does not raise a fraction to a vast power exactly.
         count = sp.Dummy("k")
-        return substitute(self.life._age(-count * sp.log(self.reliability)), {count: k})
+        return substitute(scoped(self.life._age(-count * sp.log(self.reliability))), {count: k})
 
     def _formula(
         self, expr: sp.Expr, name: sp.Expr, title: str, steps: list[Step], whole: Condition

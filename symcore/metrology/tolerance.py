@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symcore.algebra.building import substitute
@@ -13,6 +14,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law, Normal
 from symcore.laws.base import finite, positive
+from symcore.metrology.integrals import scoped
 from symcore.metrology.limits import Limits, read_limit, read_quantity
 
 _EVENTS = {"accepted": "P_acc", "rejected": "P_rej", "in_tolerance": "P_in", "out_of_tolerance": "P_out"}
@@ -78,7 +80,7 @@ class ToleranceTest:
         """
         _check_event(given, "accepted", "out_of_tolerance")
         goal, band, w = parse(target), sp.Dummy("w"), sp.Symbol("w")
-        accept = self._good.narrowed(band)
+        accept = self._good.narrowed({1: band, -1: band})
         whole = sp.S.One if given is None else self._chance(given, accept)
         unguarded = 1 if given == "out_of_tolerance" else self._good.outside(self.process)
         conditions = [
@@ -89,11 +91,11 @@ class ToleranceTest:
         excess = self._bad_accepted(accept) / whole - goal
         # The sign of the band is settled first, which spares a search on the wrong side.
         high = sp.Piecewise((widest, substitute(excess, {band: sp.S.Zero}) > 0), (0, True))
-        found = root(excess, band, -sp.oo, high, name="w")
+        found = scoped(root(excess, band, -sp.oo, high, name="w"))
         risk = sp.Function("P_FA")(w) / (1 if given is None else sp.Function(_EVENTS[given])(w))
         demand = equation(risk, goal)
         steps = [
-            self._reading(self._good.narrowed(w)),
+            self._reading(self._good.narrowed({1: w, -1: w})),
             self.false_accept().steps[1],
             Step("Move the acceptance limits inwards by `w` until the risk meets the target.", demand),
         ]
@@ -242,6 +244,8 @@ def _check_event(given: object, *allowed: str) -> None:
 def _acceptance_limits(accept: Any, good: Limits) -> Limits:
     if accept is None:
         return good
+    if isinstance(accept, np.ndarray):
+        accept = accept.tolist()
     if not isinstance(accept, list | tuple):
         limit = finite(accept, "acceptance limit")
         if len(good.sides) == 2 and good.lower + good.upper != 0:

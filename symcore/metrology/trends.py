@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from symcore.algebra.building import apply
 from symcore.algebra.parsing import Value
 from symcore.formula import Condition
 from symcore.laws import Law
 from symcore.laws.base import finite, positive
+from symcore.laws.powers import power
 from symcore.metrology.crossing import by_cases
 from symcore.metrology.drift import Drift
 
@@ -40,10 +40,10 @@ class PowerDrift(Drift):
         return [positive(self.exponent, "exponent")]
 
     def _trend(self, t: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if t == 0 else apply(sp.Pow, t, self.exponent)
+        return sp.S.Zero if t == 0 else power(t, self.exponent)
 
     def _time_of(self, trend: sp.Expr) -> sp.Expr:
-        return sp.Pow(trend, 1 / self.exponent, evaluate=self.exponent == 1)
+        return power(trend, 1 / self.exponent)
 
     def _order(self) -> sp.Expr:
         return self.exponent
@@ -69,6 +69,10 @@ class ExponentialDrift(Drift):
     def _shape(self) -> dict[str, sp.Expr]:
         return {"growth": self.growth}
 
+    def _trend_conditions(self) -> list[Condition]:
+        reason = "with no growth the drift is linear, so use LinearDrift"
+        return [] if self.growth == 0 else [Condition(sp.Ne(self.growth, 0), reason)]
+
     def _trend(self, t: sp.Expr) -> sp.Expr:
         return t if self.growth == 0 else (sp.exp(self.growth * t) - 1) / self.growth
 
@@ -92,5 +96,5 @@ class ExponentialDrift(Drift):
         if self.growth.is_nonnegative:
             return super()._decay()
         levels_off = self.growth < 0
-        some_stay = self._is_unimodal or self._throughout(sp.S.One, abs(self.growth))[0] > 0
+        some_stay = self._some_stay(1 / abs(self.growth))
         return sp.Piecewise((0, sp.And(levels_off, some_stay)), (sp.oo, levels_off), (super()._decay(), True))

@@ -90,7 +90,7 @@ OPERATIONS: dict[str, Operation] = {
     "ndtr": Operation(special.ndtr, lambda z: (-z / arb(2).sqrt()).erfc() / 2, Phi, 20),
     "ndtri": Operation(special.ndtri, lambda p: -arb(2).sqrt() * (2 * p).erfcinv(), PhiInverse, 20),
     "lambertw": Operation(lambert_w, lambda x, branch: x.lambertw(int(float(branch))), None, 20),
-    "abs": Operation(np.abs, abs, sp.Abs),
+    "abs": Operation(np.abs, abs, stable.magnitude),
     "min": Operation(np.minimum, _choice(-1), sp.Min),
     "max": Operation(np.maximum, _choice(1), sp.Max),
     "floor": Operation(np.floor, _whole(arb.floor), sp.floor),

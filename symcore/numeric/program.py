@@ -12,7 +12,7 @@ from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import in_order
 from symcore.errors import SymcoreError
 from symcore.numeric.operations import BY_HEAD
-from symcore.numeric.stable import stabilise
+from symcore.numeric.stable import if_negative, stabilise
 from symcore.numeric.tape import Stepwise
 
 _COMPARISONS = {"<": "lt", "<=": "le", "==": "eq"}
@@ -104,6 +104,9 @@ class _Lowering:
         if expr.func in BY_HEAD:
             name, operands = BY_HEAD[expr.func], [self.of(argument) for argument in expr.args]
             return self.fold(name, operands) if name in ("min", "max") else self.emit(name, *operands)
+        if expr.func is if_negative:
+            level, *branches = map(self.of, expr.args)
+            return self.emit("where", self.emit("lt", level, self.constant(0)), *branches)
         if isinstance(expr, sp.LambertW):
             return self.emit("lambertw", self.of(expr.args[0]), self.of((*expr.args, sp.S.Zero)[1]))
         if isinstance(expr, sp.sign | sp.Heaviside):

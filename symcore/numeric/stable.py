@@ -1,7 +1,7 @@
 """Rewriting an expression into forms that keep their digits in floating point."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any
 
 import sympy as sp
 
@@ -10,10 +10,15 @@ from symcore.algebra.compact import compact
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call
 
-expm1, log1p, exprel, exprel_minus_one, gammainc, gammaincc = (
-    type(name, (sp.Function,), {"__module__": __name__})
-    for name in ("expm1", "log1p", "exprel", "exprel_minus_one", "gammainc", "gammaincc")
-)
+
+def _head(name: str) -> Any:
+    return type(name, (sp.Function,), {"__module__": __name__})
+
+
+expm1, log1p, exprel, exprel_minus_one = map(_head, ("expm1", "log1p", "exprel", "exprel_minus_one"))
+gammainc, gammaincc = _head("gammainc"), _head("gammaincc")
+magnitude = _head("magnitude")  # SymPy's Abs would bring in real and imaginary parts
+if_negative = _head("if_negative")  # of (x, yes, no); a Piecewise multiplies the branches of any around it
 
 # f(x) - 1, for each f that comes close to 1.
 _MINUS_ONE: dict[type, Callable[..., sp.Expr]] = {
@@ -35,8 +40,8 @@ def stabilise(expr: sp.Basic) -> sp.Basic:
             return part
         if part not in done:
             arguments = tuple(rebuild(argument, replace) for argument in part.args)
-            head = partial(sp.Abs, evaluate=False) if part.func is sp.Abs else part.func
-            done[part] = _rewrite(part if arguments == part.args else head(*arguments))
+            head = magnitude if part.func is sp.Abs else part.func
+            done[part] = _rewrite(part if (head, arguments) == (part.func, part.args) else head(*arguments))
         return done[part]
 
     done: dict[sp.Basic, sp.Basic] = {}
@@ -77,9 +82,7 @@ def _conjugate(total: sp.Add) -> sp.Expr | None:
     difference = compact(x**2 - y**2)
     if size(difference) >= size(total) - 1:
         return None
-    return sp.Piecewise(
-        (difference / (x - y), sp.Lt(x * y, 0, evaluate=False)), (total, True), evaluate=False
-    )
+    return if_negative(x * y, difference / (x - y), total)
 
 
 def _is_square_root(factor: sp.Expr) -> bool:

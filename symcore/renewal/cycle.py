@@ -1,7 +1,7 @@
 """The laws of one cycle of work: life, then repair or attestation, then a new start."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import sympy as sp
@@ -52,10 +52,12 @@ class Cycle:
 
     def in_letters(self) -> "Cycle":
         """The same cycle with abstract laws, so that one derivation serves every model of its shape."""
-        letters = {
-            role: law if isinstance(law, AbstractLaw) else _LETTERS[role] for role, law in self.laws.items()
-        }
-        return Cycle(**letters)
+        return Cycle(**{role: _LETTERS[role] for role in self.laws})
+
+    def in_own_letters(self) -> "Cycle":
+        """Like `in_letters`, but a law that is abstract already keeps the names that it was given."""
+        own = {role: law for role, law in self.laws.items() if isinstance(law, AbstractLaw)}
+        return replace(self.in_letters(), **own)
 
     def conditions(self) -> list[Condition]:
         return [

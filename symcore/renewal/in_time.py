@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from symcore.algebra.building import substitute
 from symcore.algebra.compact import compact, tidy
 from symcore.algebra.laplace import invert
 from symcore.algebra.parsing import Value, parse
@@ -46,7 +47,7 @@ UNAVAILABILITY = Measure("unavailability", "K_U", "Unavailability", Flow.WORK)
 
 def equations_of(cycle: Cycle, flow: Flow) -> list[Step]:
     """The general equations, and what their letters stand for in this model."""
-    letters = cycle.in_letters()
+    letters = cycle.in_own_letters()
     steps = [integral_equations(letters, flow), *_phases(cycle)]
     given = []
     for role, law in cycle.laws.items():
@@ -64,7 +65,7 @@ def _phases(cycle: Cycle) -> list[Step]:
     return [
         Step(
             f"The {role} is a sum of two independent parts.",
-            equation(cycle.in_letters().laws[role]._density(t), law._convolved_plainly(t, tau)),
+            equation(cycle.in_own_letters().laws[role]._density(t), law._convolved_plainly(t, tau)),
         )
         for role, law in cycle.laws.items()
         if isinstance(law, Sum) and role != "spare"
@@ -99,22 +100,30 @@ def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
     return Derived(expr, (*steps, *([Step("Put in the laws of the model.", *given)] if given else [])))
 
 
-def _by_inversion(cycle: Cycle, measure: Measure) -> ClosedForm | None:
-    if cycle.spare or cycle.fixed_period is not None:
+def _rational_transform(cycle: Cycle, measure: Measure, variable: sp.Symbol) -> Derived | None:
+    if cycle.spare or cycle.fixed_period is not None or cycle.is_abstract:
         return None
-    variable, time = sp.Dummy("s"), sp.Dummy("t")
     image, steps = model_transform(cycle, measure.flow, variable)
-    if image.has(sp.Integral):
+    if image.has(sp.Integral) or not image.is_rational_function(variable):
         return None
     image = compact(measure.of_transform(image, variable))
-    if (inverse := invert(image, variable, time)) is None:
+    shown = equation(sp.Function(f"{measure.letter}^*")(s), image.xreplace({variable: s}))
+    return Derived(image, (*steps, Step("The transform is rational.", *measure.of_flow(), shown)))
+
+
+def _by_inversion(cycle: Cycle, measure: Measure) -> ClosedForm | None:
+    variable, time = sp.Dummy("s"), sp.Dummy("t")
+    image = _rational_transform(cycle, measure, variable)
+    if image is None or (inverse := invert(image.expr, variable, time)) is None:
         return None
-    last = Step(
-        "The transform is rational: invert it as a sum of residues.",
-        *measure.of_flow(),
-        equation(sp.Function(f"{measure.letter}^*")(s), image.xreplace({variable: s})),
-    )
-    return ClosedForm(sp.Lambda(time, inverse), sp.oo, (*steps, last))
+    return ClosedForm(sp.Lambda(time, inverse), sp.oo, (*image.steps, Step("Invert it as a sum of residues.")))
+
+
+def _unsolved_steps(cycle: Cycle, measure: Measure, is_chosen: bool) -> list[Step]:
+    """The derivation of a measure that is left to the numeric solver, by choice or for want of a closed form."""
+    if is_chosen or (image := _rational_transform(cycle, measure, sp.Dummy("s"))) is None:
+        return equations_of(cycle, measure.flow)
+    return [*image.steps, Step("Its poles solve no linear or quadratic equation, so the inverse has no short form.")]
 
 
 def _simplest(cycle: Cycle) -> tuple[Cycle, list[Step]]:
@@ -153,10 +162,9 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
             f"{name} has no closed form for these laws. Leave kind= out to solve it numerically."
         )
 
-    defining = [*measure.of_flow(), *integral_equations(cycle.in_letters(), measure.flow).equations]
+    defining = [*measure.of_flow(), *integral_equations(cycle.in_own_letters(), measure.flow).equations]
     if is_abstract:
-        expr = (defining[0] if measure is not UNAVAILABILITY else 1 - defining[1].rhs).subs(t, time)
-        expr = expr.rhs if isinstance(expr, sp.Eq) else expr
+        expr = substitute(1 - defining[1].rhs if measure is UNAVAILABILITY else defining[0].rhs, {t: time})
     elif closed and (closed.until == sp.oo or kind == "closed"):
         expr, defining = closed.at(time), []
         if closed.until != sp.oo:
@@ -172,7 +180,7 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
             conditions.append(_between_fixed_failures(cycle))
 
     def steps() -> list[Step]:
-        return [*preface, *(closed.steps if closed else equations_of(cycle, measure.flow))]
+        return [*preface, *(closed.steps if closed else _unsolved_steps(cycle, measure, kind == "implicit"))]
 
     return model.formula(expr, name, measure.title, steps, conditions, defined_by=defining)
 

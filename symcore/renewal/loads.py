@@ -12,16 +12,14 @@ from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
-from symcore.laws.base import Recipe, finite, not_negative, over_laws
+from symcore.laws.base import Recipe, finite, not_negative
 from symcore.laws.durations import duration_conditions
-from symcore.numeric.kernels.lifetimes import lifetime_curve
-from symcore.renewal.sedyakin import MODERATE_LOADS, ageing_law
+from symcore.renewal.sedyakin import MODERATE_LOADS, age_of_spare, ageing_law
 
 # Each stage nests the one before it. Beyond these the formula is left to the numeric kernel.
 _MOST_STAGES_WRITTEN = 12
 _LARGEST_AGE = 40
 _DEEPEST_AGE = 4
-_NAMES = {"resource": "R_num", "hazard": "lambda_num", "density": "a_num"}
 
 
 class LoadedLife(Law):
@@ -113,10 +111,9 @@ class LoadProfile(LoadedLife):
             return None
         ages = [sp.S.Zero]
         for before, law, duration in zip(self._laws, self._laws[1:], self._durations, strict=False):
-            spent = before._resource(ages[-1] + duration)
-            if law != before and spent.has(sp.oo):
+            if law != before and before._resource(ages[-1] + duration).has(sp.oo):
                 return None
-            ages.append(ages[-1] + duration if law == before else law._age(spent))
+            ages.append(age_of_spare(law, before, ages[-1] + duration))
             if (
                 kind_of(ages[-1]) != "closed"
                 or size(ages[-1]) > _LARGEST_AGE
@@ -127,9 +124,7 @@ class LoadProfile(LoadedLife):
 
     def _curve(self, name: str, t: sp.Expr) -> sp.Expr:
         if self._entry_ages is None:
-            if name == "survival":  # through the resource, so that 1 − P keeps its digits
-                return sp.exp(-self._resource(t))
-            return over_laws(lifetime_curve, _NAMES[name], [self], t, sweep=True, curve=name)
+            return self._numeric_curve(name, t)
         branches = []
         for law, age, start, end in zip(
             self._laws, self._entry_ages, self._starts, [*self._starts[1:], None], strict=True

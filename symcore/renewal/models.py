@@ -48,7 +48,7 @@ class Renewal:
 
     def equations(self) -> Step:
         """The integral equations of the failure frequency, in general letters."""
-        return integral_equations(self._cycle.in_letters(), Flow.FAILURES)
+        return integral_equations(self._cycle.in_own_letters(), Flow.FAILURES)
 
     def failure_frequency(
         self, t: Value | None = None, *, tolerance: float = _TOLERANCE, kind: str | None = None

@@ -4,29 +4,43 @@ import sympy as sp
 
 from symcore.algebra.compact import tidy
 from symcore.laws import Law
+from symcore.laws.base import first_ending
 from symcore.laws.tables import transform
 from symcore.renewal.equations import Flow
+from symcore.renewal.transforms import fails, mean_run, survives
+
+Letters = dict[sp.Expr, sp.Expr]
+
+
+def run_values(life: Law, period: Law) -> Letters:
+    """What the letters of the long-run formulas stand for."""
+    flows = {fails: Flow.FAILURES, survives: Flow.ATTESTATIONS, mean_run: Flow.WORK}
+    return {letter: run_transform(life, period, flow, sp.S.Zero) for letter, flow in flows.items()}
 
 
 def run_transform(life: Law, period: Law | None, flow: Flow, s: sp.Expr) -> sp.Expr:
     """The transform of `equations.first_run`. At s = 0 it is the chance of an ending, or the mean length."""
     if period is None:
         ending = duration_transform(life, s)
-        return ending if flow is Flow.FAILURES else life._mean_duration() if s == 0 else (1 - ending) / s
+        return ending if flow is Flow.FAILURES else (1 - ending) / s
     if (length := period._atom()) is not None:
         return _with_fixed_period(life, length, flow, s)
+    first, other = (period, life) if flow is Flow.ATTESTATIONS else (life, period)
+    # A failure at the very moment of an attestation counts as a failure.
+    at_once = first._failure(sp.S.Zero) * (1 if flow is Flow.FAILURES else other._survival(sp.S.Zero))
+    if (life._is_numeric or period._is_numeric) and life._atom() is None:
+        ends = flow is not Flow.WORK
+        return first_ending([first, other], s, by_first_law=ends) + (at_once if ends else 0)
     u = sp.Dummy("t")
     if flow is Flow.WORK:
         working = life._survival(u) * period._survival(u)
         closed = transform(working, u, s)
         return sp.Integral(sp.exp(-s * u) * working, (u, 0, sp.oo)) if closed is None else tidy(closed)
-    first, other = (life, period) if flow is Flow.FAILURES else (period, life)
     closed = None if first._atom() is not None else transform(first._density(u) * other._survival(u), u, s)
     if closed is not None:
         return tidy(closed)
     if flow is Flow.FAILURES and s == 0 and life._atom() is None:
         return period._expect(life._failure)  # bounded, even where the density of life is not
-    # A failure at the very moment of an attestation counts as a failure.
     tie = life._failure(sp.S.Zero) * period._failure(sp.S.Zero) if flow is Flow.FAILURES else 0
     return first._expect(lambda x: sp.exp(-s * x) * other._survival(x)) + tie
 
@@ -49,6 +63,4 @@ def _with_fixed_period(life: Law, length: sp.Expr, flow: Flow, s: sp.Expr) -> sp
 
 def duration_transform(law: Law, s: sp.Expr) -> sp.Expr:
     """The transform of max(X, 0)."""
-    if s == 0:
-        return sp.S.One
     return law._expect(lambda x: sp.exp(-s * x)) if law.support[0] == -sp.oo else law._laplace(s)

@@ -1,5 +1,7 @@
 """Sedyakin's principle: a unit's future depends on the resource it has spent, and not on how."""
 
+from collections.abc import Iterable
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -8,7 +10,7 @@ from symcore.algebra.implicit import kind_of
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import Law
+from symcore.laws import Law, Weibull
 from symcore.laws.base import not_negative
 from symcore.laws.durations import MeanOnly, as_law, duration_conditions
 
@@ -44,7 +46,17 @@ def age_of_spare(life: Law, spare: Law, time: sp.Expr) -> sp.Expr:
     if life == spare:
         return time
     age = life._age(while_alive(spare._resource(time)))
-    return tidy(age) if kind_of(age) == "closed" else age
+    if kind_of(age) != "closed":
+        return age
+    # A root of the resource is taken as if every parameter were positive, which not every law promises.
+    unsigned = {sp.Symbol(name) for name in spare.parameters} - positive_parameters(spare.conditions)
+    is_rooted = isinstance(life, Weibull) and life.shape != 1 and age.has(*unsigned)
+    return sp.Abs(tidy(age), evaluate=False) if is_rooted else tidy(age)
+
+
+def positive_parameters(conditions: Iterable[Condition]) -> set[sp.Symbol]:
+    relations = [each.relation for each in conditions if isinstance(each.relation, sp.StrictGreaterThan)]
+    return {relation.lhs for relation in relations if relation.lhs.is_Symbol and relation.rhs == 0}
 
 
 def while_alive(resource: sp.Expr) -> sp.Expr:

@@ -13,7 +13,7 @@ from symcore.formula import Condition, Step, equation
 from symcore.laws import Law
 from symcore.laws.tables import integral_from_zero, inverse
 from symcore.renewal.equations import Flow, convolution, spare_age, t, tau
-from symcore.renewal.sedyakin import while_alive
+from symcore.renewal.sedyakin import positive_parameters, while_alive
 
 _LARGEST_SIMPLIFIED = 60
 
@@ -150,12 +150,7 @@ def _log_of_larger(argument: sp.Expr) -> sp.Expr:
 
 def _simplified(expr: sp.Expr, conditions: Iterable[Condition], keep_signs: bool = False) -> sp.Expr:
     """Combine powers and cancel, knowing which parameters the conditions keep positive."""
-    relations = [each.relation for each in conditions if isinstance(each.relation, sp.StrictGreaterThan)]
-    signed = {
-        each.lhs: sp.Dummy(each.lhs.name, positive=True)
-        for each in relations
-        if each.lhs.is_Symbol and each.rhs == 0
-    }
+    signed = {symbol: sp.Dummy(symbol.name, positive=True) for symbol in positive_parameters(conditions)}
     expr = expr.xreplace(signed)
     if size(expr) <= _LARGEST_SIMPLIFIED:
         expr = sp.powsimp(compact(expr))

@@ -33,7 +33,7 @@ def runs(cycle: Cycle) -> list[Flow]:
 
 
 def _starred(function: sp.Expr) -> sp.Expr:
-    return sp.Function(f"{function.func if function.is_Function else 'P'}^*")(s)
+    return sp.Function(f"{function.func}^*")(s)
 
 
 def _transformed(expr: sp.Expr, images: dict[sp.Expr, sp.Expr]) -> sp.Expr:

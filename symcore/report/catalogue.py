@@ -9,7 +9,7 @@ from typing import Any
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
 
-_MOST_STATES_SYMBOLIC = 400
+_MOST_SYMBOLIC_TRANSITIONS = 400
 
 # What a measure may depend on besides the model's parameters.
 ARGUMENTS = {
@@ -115,5 +115,5 @@ def state_offers(chain: MarkovChain, time: str) -> dict[str, Offer]:
 
 def _route(model: Any) -> dict[str, Any]:
     """The formulas of a large chain could not be printed, and a sparse solve gives its numbers sooner."""
-    is_large = isinstance(model, MarkovChain) and len(model.states) > _MOST_STATES_SYMBOLIC
+    is_large = isinstance(model, MarkovChain) and len(model.transitions) > _MOST_SYMBOLIC_TRANSITIONS
     return {"kind": "implicit"} if is_large else {}

@@ -39,6 +39,7 @@ class Solution:
     arguments: dict[str, str]
     measures: dict[str, Measure] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    trial_note: str = ""  # the values at which formulas without values were checked
 
     @property
     def parameters(self) -> tuple[str, ...]:

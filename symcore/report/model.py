@@ -8,6 +8,7 @@ from itertools import count
 import sympy as sp
 
 from symcore.markov.chain import MarkovChain
+from symcore.markov.network import ActivityNetwork
 from symcore.report.checks import Check
 from symcore.report.document import Report
 from symcore.report.measures import Solution, values_for
@@ -20,9 +21,12 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
     """The model, a table of the results, the derivation of each, and the checks."""
     file = solution.file
     report = Report(file.title).section("Model").text(file.description)
-    report.text(describe(file.model).replace("`", "'"))
     if isinstance(file.model, MarkovChain):
         _add_chain(report, file.model)
+    elif isinstance(file.model, ActivityNetwork):
+        report.graph(file.model, "The network of activities")
+    if file.inputs:
+        report.table(["Input", "Given as"], file.inputs.items(), "The model")
     _add_symbols(report, solution)
     _add_results(report, solution)
     report.section("Derivation")
@@ -32,9 +36,11 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
         exported.add(name)
         is_worked = measure.value is not None and not (formula.body.is_Integer and formula.kind == "closed")
         report.formula(formula, values_for(formula, solution.values) if is_worked else None, export=name)
+    if solution.trial_note:
+        report.text(solution.trial_note)
     for check in checks:
         report.check(
-            check.label.replace("`", "'"),
+            check.label.replace("`", "'").replace("_", " "),
             check.value,
             check.reference,
             source=check.source,
@@ -45,6 +51,7 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
 
 
 def _add_chain(report: Report, chain: MarkovChain) -> None:
+    report.text(describe(chain).replace("`", "'"))
     if len(chain.transitions) <= _MOST_TRANSITIONS:
         report.graph(chain, "The state graph")
         # A cell that is not a str shows as plain text, whatever it holds.

@@ -55,8 +55,8 @@ def _against_generator(solution: Solution) -> Iterator[Check]:
                 yield Check(label, value, references[key], source, "ours", _TOLERANCE)
                 checked = True
     if checked and trial:
-        pairs = ", ".join(f"{name} = {value}" for name, value in trial.items())
-        solution.notes.append(f"The trial values of the checks are {pairs}.")
+        pairs = ", ".join(f"`{name} = {value}`" for name, value in trial.items())
+        solution.trial_note = f"The trial values of the checks are {pairs}."
 
 
 def _trial_values(names: list[str]) -> dict[str, float]:

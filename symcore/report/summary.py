@@ -5,7 +5,6 @@ import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -17,7 +16,6 @@ from symcore.display.numbers import exact_decimal, rounded
 from symcore.errors import listing
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
-from symcore.markov.network import ActivityNetwork
 from symcore.report.checks import Check
 from symcore.report.measures import Measure, Solution
 
@@ -30,9 +28,11 @@ _COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"
 def as_text(solution: Solution, checks: Sequence[Check]) -> str:
     """The model in a line, then each measure with its formula and value, the checks and the notes."""
     given = [f"{name} = {rounded(value, _DIGITS)}" for name, value in solution.values.items()]
+    file = solution.file
     head = [
-        solution.file.title,
-        describe(solution.file.model),
+        file.title,
+        describe(file.model) if isinstance(file.model, MarkovChain) else "",
+        *(f"{key}: {prose}" for key, prose in file.inputs.items()),
         f"With {listing(given, 40)}." if given else "",
     ]
     blocks = [[line for text in head for line in _wrapped(text.replace("`", ""))]]
@@ -42,6 +42,7 @@ def as_text(solution: Solution, checks: Sequence[Check]) -> str:
     if checks:
         tally = f"{sum(check.passed for check in checks)} of {len(checks)} checks passed:"
         blocks.append([tally, *(f"  {check}" for check in checks)])
+        blocks[-1] += _wrapped(solution.trial_note.replace("`", ""))
     blocks.append([line for note in solution.notes for line in _wrapped(note)])
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -67,18 +68,14 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
     return json.dumps(entries, indent=2, allow_nan=False)
 
 
-def describe(model: Any) -> str:
-    """One sentence on the model; names of states are plain text in it."""
-    if isinstance(model, ActivityNetwork):
-        return f"A network of {len(model.states):,} activities, from {model.start} to {model.end}."
-    if not isinstance(model, MarkovChain):
-        return "" if isinstance(model, Formula) else repr(model)
-    up = f" It is up in {listing(model.up, 8)}." if model.up else ""
-    count, merged = len(model.transitions), sum(map(len, model.blocks.values()))
-    lumped = f" (lumped from {merged:,})" * (merged > len(model.states))
+def describe(chain: MarkovChain) -> str:
+    """The size of a chain, its start and its up states."""
+    up = f" It is up in {listing(map(repr, chain.up), 8)}." if chain.up else ""
+    count, merged = len(chain.transitions), sum(map(len, chain.blocks.values()))
+    lumped = f" (lumped from {merged:,})" * (merged > len(chain.states))
     return (
-        f"A Markov chain with {len(model.states):,} states{lumped} and {count:,} transition{'s' * (count != 1)}, "
-        f"starting in {model.start}.{up}"
+        f"A Markov chain with {len(chain.states):,} states{lumped} and {count:,} "
+        f"transition{'s' * (count != 1)}, starting in {chain.start!r}.{up}"
     )
 
 
@@ -97,7 +94,7 @@ def _explanation(formula: Formula) -> list[str]:
 
 def _formula_lines(formula: Formula) -> list[str]:
     if formula.summary:
-        return [f"{formula.name}: the {formula.kind} formula is too large to print; --out exports it."]
+        return [f"{formula.name}: the {formula.kind} formula is too large to print."]
     if isinstance(formula.body, Call):
         equations = [(e.lhs, e.rhs) for e in formula.defined_by if isinstance(e, sp.Eq) and not e.has(sp.Sum)]
         if lines := _printed(equations, _MOST_CHARACTERS // 4):
@@ -106,7 +103,7 @@ def _formula_lines(formula: Formula) -> list[str]:
     if lines := _printed([(formula.name, formula.body), *formula.definitions], _MOST_CHARACTERS):
         ending = ["This is not a closed form: it is solved numerically."] * (formula.kind == "implicit")
         return [lines[0], *(f"where {line}" for line in lines[1:]), *ending]
-    return [f"{formula.name}: the {formula.kind} formula is too long to print here; --out writes it."]
+    return [f"{formula.name}: the {formula.kind} formula is long; --out writes it."]
 
 
 def _printed(equations: Sequence[tuple[sp.Basic, sp.Basic]], most: int) -> list[str]:

@@ -123,6 +123,11 @@ def test_a_table_of_hundreds_of_states_is_solved_and_checked(run):
     assert runpy.run_path("out/graph.py")["availability"](1, 2) == pytest.approx(7 / 8, rel=1e-12)
 
 
+def test_the_module_does_not_hide_a_standard_one(run):
+    Path("duplex.csv").rename("queue.csv")
+    assert "model_queue.py" in run("derive queue.csv --measures probability_one --out out").out
+
+
 def test_the_written_files_work(run):
     table("в работе;a_b & <i>50%;0,5*λ", "a_b & <i>50%;`x^2`;1/Т_в", "`x^2`;в работе;mu")
     Path("graph.csv").rename("1 граф.csv")

@@ -10,6 +10,7 @@ from symcore.algebra.implicit import Call
 from symcore.numeric.export.names import Names, in_ascii
 from symcore.numeric.export.source import CannotHold, Source, plain
 from symcore.numeric.export.writer import Term, Writer
+from symcore.numeric.stable import magnitude
 
 _LONGEST_FORMULA, _MOST_COLUMNS = 8192, 16_384  # Excel's limits
 _DIGITS_LOST = 10**7
@@ -97,9 +98,9 @@ def _guarded(source: Source) -> sp.Expr:
     total, routines = source.forms.computed, source.forms.exported.atoms(Call)
     if source.forms.exported is total or not total.is_Add or len(routines) != 1:
         return total
-    scale = sp.Add(*(sp.Abs(term, evaluate=False) for term in total.args), evaluate=False)
+    scale = sp.Add(*map(magnitude, total.args))
     lost = sp.And(
-        sp.Lt(_DIGITS_LOST * sp.Abs(total, evaluate=False), scale, evaluate=False),
+        sp.Lt(_DIGITS_LOST * magnitude(total), scale, evaluate=False),
         sp.Gt(routines.pop().operands[-1], 0),
     )
     return sp.Piecewise((sp.nan, lost), (total, True), evaluate=False)

@@ -19,3 +19,12 @@ def lambert_w(x: Any, branch: Any) -> Any:
     """A real branch of Lambert's function; NaN where it is complex."""
     value = special.lambertw(x, np.asarray(branch).astype(int), tol=1e-15)
     return np.where(value.imag == 0, value.real, np.nan)
+
+
+def compare(test: Any, left: Any, right: Any) -> Any:
+    """Truth as 0.0 or 1.0, and NaN for a comparison with NaN."""
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, test(left, right))
+
+
+def choose(test: Any, yes: Any, no: Any) -> Any:
+    return np.where(test == 1, yes, np.where(test == 0, no, np.nan))

@@ -66,9 +66,9 @@ def read_lifetimes(recipe: str, operands: tuple[Any, ...]) -> tuple[list[Lifetim
 
 
 def lifetime_curve(*operands: Any, recipe: str, curve: str) -> np.ndarray:
-    """Return the "resource", "hazard", "survival" or "density" of a law at the ages in the last operand."""
-    (law,), (ages,) = read_lifetimes(recipe, operands)
-    return getattr(law, curve)(np.asarray(ages, float))
+    """Return a curve of `Lifetime`, such as "resource" or "age", at the points in the last operand."""
+    (law,), (points,) = read_lifetimes(recipe, operands)
+    return getattr(law, curve)(np.asarray(points, float))
 
 
 def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> Lifetime:
@@ -83,7 +83,7 @@ def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> 
     if word == "fixed":
         value = next(operands)
         return Lifetime(lambda t: np.where(t < value, 0.0, np.inf), np.zeros_like, np.array([value]), value)
-    named = {"weibull": _weibull_lifetime, "gamma": _gamma_lifetime}
+    named = {"weibull": _weibull_lifetime, "gamma": _gamma_lifetime, "uniform": _uniform_lifetime}
     named |= {"normal": _normal_lifetime, "lognormal": _lognormal_lifetime}
     if word in named:
         return named[word](next(operands), next(operands))
@@ -135,6 +135,21 @@ def _weibull_lifetime(shape: float, scale: float) -> Lifetime:
         lambda t: shape / scale * (t / scale) ** (shape - 1),
         _NO_BREAKS,
         inverse=lambda resource: scale * resource ** (1 / shape),
+    )
+
+
+def _uniform_lifetime(low: float, high: float) -> Lifetime:
+    def resource(t: np.ndarray) -> np.ndarray:
+        ages = np.clip(t, low, high)
+        return np.log1p((ages - low) / (high - ages))
+
+    return Lifetime(
+        resource,
+        lambda t: (t >= low) / np.maximum(high - t, 0.0),
+        np.array([low, high] if low > 0 else [high]),
+        inverse=lambda spent: np.where(
+            spent > 0, np.maximum(low - (high - low) * np.expm1(-spent), 0.0), 0.0
+        ),
     )
 
 

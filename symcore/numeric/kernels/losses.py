@@ -7,7 +7,8 @@ import numpy as np
 
 def _loss_outcomes(rows: Any) -> tuple[Any, Any]:
     """Every possible total in rising order, with its probability."""
-    totals, chances = np.zeros(1), np.ones(1)
+    totals: Any = np.zeros(1)
+    chances: Any = np.ones(1)
     for loss, spared, struck in rows:
         totals, place = np.unique(np.concatenate([totals, totals + loss]), return_inverse=True)
         chances = np.bincount(place, np.concatenate([chances * spared, chances * struck]))

@@ -36,6 +36,7 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
                 "The time must be finite and not negative. Leave it out to get the long-run value."
             )
         named = dict(zip([role for role in roles.split() if role != "equal"], laws, strict=True))
+        _require_resolvable(named["life"])
         process = _RenewalProcess(named, "equal" in roles.split(), max(float(times.max()), 1e-200))
         previous = None
         for degree, share in ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5)):
@@ -59,6 +60,15 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
         )
     result[wanted] = np.clip(values, 0.0, 1.0 if measure.endswith("availability") else None)
     return result
+
+
+def _require_resolvable(life: Lifetime) -> None:
+    at_birth, soon = life.failure(np.array([0.0, 1e-280]))
+    if not (soon - at_birth < 1e-12 and at_birth < 1):
+        raise ValueError(
+            "Units fail at ages below 1e-280 under this law of life, which floats cannot resolve. "
+            "Check its parameters, or choose another unit of time."
+        )
 
 
 class _StartedUnit:
@@ -152,7 +162,11 @@ class _RenewalProcess:
             self._stops = life.breaks
             return lambda start: start
         self._stops = np.append(storage.breaks, storage.age(life.resource(life.breaks[life.breaks < oldest])))
-        ages = CurveTable(lambda start: life.age(storage.resource(start)), self._stops)
+
+        def exact_ages(start: np.ndarray) -> np.ndarray:
+            return life.age(storage.resource(start))
+
+        ages = exact_ages if life.inverse else CurveTable(exact_ages, self._stops)
 
         # Between the moments at which a spare ages as fast as a working unit, no feature of the kernel can hide.
         def gaining(start: np.ndarray) -> np.ndarray:
@@ -172,10 +186,16 @@ class _RenewalProcess:
 
     def _link_worker(self, flow: int, unit: _StartedUnit) -> None:
         period = self._period
+        length = period.fixed if period else np.inf
+
+        def unfailed(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
+            return -unit.survival(np.minimum(lag, length), start)
+
+        less_one = unfailed if flow == self._failures else None
         if period is None:
-            self._links.append(self._link(flow, unit, self._failures, unit.failure))
+            self._links.append(self._link(flow, unit, self._failures, unit.failure, less_one=less_one))
             return
-        if (length := period.fixed) is not None:
+        if length is not None:
 
             def failed(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
                 return unit.failure(np.minimum(lag, length), start)
@@ -183,8 +203,9 @@ class _RenewalProcess:
             def attested(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
                 return (lag >= length) * unit.survival(np.full(start.shape, length), start)
 
+            early = self._breaks[self._breaks <= length]
             self._links.append(
-                self._link(flow, unit, self._failures, failed, breaks=self._breaks[self._breaks <= length])
+                self._link(flow, unit, self._failures, failed, breaks=early, less_one=less_one)
             )
             self._links.append(self._link(flow, unit, self._attestations, attested, breaks=period.breaks))
             return

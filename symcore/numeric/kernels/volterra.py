@@ -9,10 +9,12 @@ beyond a mean life once the solution has settled.
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, sure_events, too_many_cycles
+from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, LinkKernel, sure_events, too_many_cycles
 
-# Past this many panels the tolerance gives way, and the caller's error estimate shows it.
+# Past this many panels, or segments of their integrals, the tolerance gives way, and the caller's error estimate shows it.
 _PANEL_BUDGET = 5000
+_WORK_BUDGET = 6e6
+_ROUNDING = 2e-16
 
 
 class FlowSolution:
@@ -64,13 +66,17 @@ class FlowSolution:
         now, corner, ahead, tried = 0.0, 0.0, 0, 0
         step = min(link.typical_lag for link in self._links if link.is_spread)
         refused: tuple[float, float] | None = None
+        earlier_work = sum(link.work for link in self._links)
+        forced = 0  # panels in a row that missed the tolerance at the least size, which then doubles
         while now < horizon:
-            overdraft = max(tried / _PANEL_BUDGET - 0.3 - 0.7 * max(now / horizon, ahead / len(stops)), 0)
+            work = sum(link.work for link in self._links) - earlier_work
+            spent = max(tried / _PANEL_BUDGET, work / _WORK_BUDGET)
+            overdraft = max(spent - 0.3 - 0.7 * max(now / horizon, ahead / len(stops)), 0)
             tolerance = self._tolerance * 10 ** (8 * overdraft)
             self.relaxed |= overdraft > 0
             if tolerance > 1e-2:
                 raise ArithmeticError(too_many_cycles(now))
-            shortest = max(2e-14 * now, 1e-290)
+            shortest = max(2e-14 * now, 1e-290) * 2.0 ** min(forced, 30)
             while stops[ahead] < horizon and (
                 stops[ahead] <= now + shortest or corners[stops[ahead]] < tolerance
             ):
@@ -88,11 +94,27 @@ class FlowSolution:
                 refused = size, excess
                 continue
             self._accept()
+            forced = forced + 1 if excess > 1 else 0
             widening = (end - corner) / (now - corner) if now > corner else 2.0
             proposed = size * min(0.85 * excess ** (-1 / self._degree) * widening, 1.5 if refused else 8.0)
             if end == stops[ahead]:
                 corner, proposed = end, max(proposed, step)
             now, step, refused = end, proposed, None
+            if stops[ahead] == horizon > 8 * now and self._has_settled():
+                self._edges[self._count + 1], self._series[self._count] = horizon, 0.0
+                self._series[self._count, :, 0] = self._series[self._count - 1] @ self._to_masses[-1]
+                self._accept()
+                return
+
+    def _has_settled(self) -> bool:
+        """Whether every flow was constant on the last panel, which was longer than anything is remembered."""
+        size, series = (
+            np.diff(self._edges[self._count - 1 : self._count + 1])[0],
+            self._series[self._count - 1],
+        )
+        if any(link.varies or link.reach > size / 4 for link in self._links):
+            return False
+        return bool(np.all(np.abs(series[:, 1:]).sum(axis=1) <= 30 * self._tolerance * np.abs(series[:, 0])))
 
     def _solve_panel(self, end: float) -> float:
         """Find the densities on a trial panel up to `end`, and return the estimate of their error."""
@@ -101,15 +123,16 @@ class FlowSolution:
         size = end - self._edges[count]
         place = {flow: slice(n * degree, (n + 1) * degree) for n, flow in enumerate(self._fed)}
         matrix, known = np.zeros((len(place) * degree,) * 2), np.zeros(len(place) * degree)
-        for rows in place.values():
-            matrix[rows, rows] = self._to_masses
+        for flow, rows in place.items():
+            cancels = any(link.less_one and link.target == flow for link in self._links)
+            matrix[rows, rows] = 0.0 if cancels else self._to_masses
         # Until it is known, the trial panel is weighed like the last one.
         self._series[count] = np.abs(self._series[count - 1]) if count else 0.0
         self._series[count, :, 0] += 1 / max(size, min(link.typical_lag for link in self._links))
         for link in self._links:
             fractions, combine = self._rules[link.is_rate]
             combine = combine if link.is_rate else combine / size
-            past, present = self._response(link, count, fractions * size)
+            past, present = self._response(link, link.less_one or link.kernel, count, fractions * size)
             known[place[link.target]] += combine @ (past + self._from_impulses(link, count, fractions * size))
             if link.source in place:
                 matrix[place[link.target], place[link.source]] -= combine @ present
@@ -125,7 +148,10 @@ class FlowSolution:
         if self._faint:
             flow, least = self._faint
             scale[flow] = min(scale[flow], degree * max(least, self._before[count, flow]))
-        return float((series[:, -2:].sum(axis=1) / scale).max())
+        # No step is short enough to remove the rounding of the times, or of the sum over a long past.
+        remembered = self._before[count] * any(link.varies and not link.less_one for link in self._links)
+        rounding = _ROUNDING * degree * (end * series[:, 0] / size + remembered).max()
+        return float(((series[:, -2:].sum(axis=1) - rounding) / scale).max())
 
     def _accept(self) -> None:
         count = self._count
@@ -138,14 +164,18 @@ class FlowSolution:
                 for stored in (self._edges, self._series, self._before)
             )
 
-    def _response(self, link: Link, panel: int, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _response(
+        self, link: Link, kernel: LinkKernel, panel: int, offsets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Integrate the link over its source's density: the earlier panels' sum, and this panel's weights."""
         if link.source not in self._fed:
             return np.zeros(offsets.size), np.zeros((offsets.size, self._degree))
         first = max(int(np.searchsorted(self._edges[: panel + 1], self._edges[panel] - link.reach)) - 1, 0)
         edges, series = self._edges[first : panel + 2], self._series[first : panel + 1, link.source]
         masses = np.abs(series).sum(axis=1) * np.diff(edges)
-        moments = link.moments(edges, offsets, self._degree, max(self._tolerance / 100, 1e-14), masses)
+        moments = link.moments(
+            kernel, edges, offsets, self._degree, max(self._tolerance / 100, 1e-14), masses
+        )
         return np.tensordot(moments[:, :-1], series[:-1]), moments[:, -1]
 
     def _recent_impulses(self, link: Link, panel: int) -> tuple[np.ndarray, np.ndarray]:
@@ -171,7 +201,7 @@ class FlowSolution:
         return np.clip(np.searchsorted(self._edges[: self._count], times, side="right") - 1, 0, None)
 
     def _integrated(self, link: Link, panel: int, offsets: np.ndarray) -> np.ndarray:
-        past, present = self._response(link, panel, offsets)
+        past, present = self._response(link, link.kernel, panel, offsets)
         return past + present @ self._series[panel, link.source]
 
     def observe(self, link: Link, times: np.ndarray) -> np.ndarray:

@@ -30,7 +30,8 @@ class Link:
 
     kernel(lag, start) is the probability that it has done so by then, or its density if `is_rate`.
     `guide` is a bounded function with the kernel's features, which shows where to refine. A link
-    `varies` if it depends on the start; it is then constant beyond the lag `reach` only.
+    `varies` if it depends on the start; it is then constant beyond the lag `reach` only. `less_one`
+    is the kernel minus 1, for a flow that feeds itself so quickly that the 1 must cancel exactly.
     """
 
     def __init__(
@@ -44,9 +45,11 @@ class Link:
         reach: float | None = None,
         guide: LinkKernel | None = None,
         is_rate: bool = False,
+        less_one: LinkKernel | None = None,
     ) -> None:
         self.source, self.target, self.kernel, self.is_rate = source, target, kernel, is_rate
-        self.guide, self.varies = guide or kernel, reach is not None
+        self.guide, self.varies, self.less_one = guide or kernel, reach is not None, less_one
+        self.work = 0  # segments sampled so far
         end = horizon * (1 + 1e-9)
         self.breaks = np.unique(np.append(0, breaks[(breaks > 0) & (breaks < end)]))
         self.mesh = np.union1d(resolving_mesh(self._when_new, end, self.breaks), self.breaks)
@@ -86,7 +89,13 @@ class Link:
         return np.where(lag > 0, self.kernel(later, start) - jumped, 0.0)
 
     def moments(
-        self, edges: np.ndarray, offsets: np.ndarray, degree: int, tolerance: float, masses: np.ndarray
+        self,
+        kernel: LinkKernel,
+        edges: np.ndarray,
+        offsets: np.ndarray,
+        degree: int,
+        tolerance: float,
+        masses: np.ndarray,
     ) -> np.ndarray:
         """Return ∫ kernel(t − τ, τ) Tₙ(τ) dτ as [time, panel, n], up to times t inside the last panel.
 
@@ -121,19 +130,20 @@ class Link:
                     else edges[:1]
                 )
                 lag = gap[pair, None] + back
+                self.work += len(lag)
                 # A lag may round to the very point at which a density is infinite.
                 return function(np.nextafter(lag, np.inf) if self.is_rate else lag, start)
 
             return sample
 
-        stages = [self.guide, self.kernel] if self.varies and self.is_rate else [self.kernel]
+        stages = [self.guide, kernel] if self.varies and self.is_rate else [kernel]
         for function in stages:
             sample = sampler(function)
             parts = Segments(owner, low, width, sample(owner, segment_points(low, width)))
             if self.varies or self.is_rate:
                 density = (masses / sizes)[panel] + 1e-300
                 scale = np.ones(offsets.size)
-                if self.is_rate and function is self.kernel:
+                if self.is_rate and function is kernel:
                     scale = np.bincount(owner // count, np.abs(parts.areas()) * density[owner], offsets.size)
                 budget = tolerance * np.repeat(scale, count) / density
                 parts = split_until_smooth(sample, parts, lambda s, budget=budget: budget[s.owner] / s.width)

@@ -128,7 +128,10 @@ def _derive(page: sc.Report) -> None:
     page.formula(strict, number=4, provenance="restored", export="availability_without_blind_repair")
     page.text("Where checks run during work, nothing is lost in switching back, and (2) has a limit at `T_s = 0`.")
     page.formula(
-        availability().limit("T_s", 0), steps=False, provenance="ours", export="availability_checked_during_work"
+        availability().limit("T_s", 0),
+        steps=False,
+        provenance="ours",
+        export="availability_checked_during_work",
     )
     page.section("Success of metrological support")
     page.graph(network(), "The network of the paper's figure 4, restored; each arrow carries its entry of `G`")

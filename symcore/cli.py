@@ -119,9 +119,7 @@ def _derive(options: argparse.Namespace) -> int:
     if options.out is not None:
         from symcore.report.model import model_report
 
-        files = model_report(solution, checks).files(
-            _importable(options.model.stem), notation=options.notation
-        )
+        files = model_report(solution, checks).files(_importable(options.model.stem), notation=options.notation)
         paths = write_all(options.out, files, inputs=[options.model])
     print(printed)
     _announce(paths, options)
@@ -180,17 +178,13 @@ def _parser() -> argparse.ArgumentParser:
 
     papers = command("papers", "Derive the papers, check them, and write .tex, .html and .py files")
     papers.set_defaults(run=_papers)
-    papers.add_argument(
-        "names", nargs="*", metavar="NAME", help="derivations to run (default: all installed)"
-    )
+    papers.add_argument("names", nargs="*", metavar="NAME", help="derivations to run (default: all installed)")
     _add_output(papers, always=True)
 
     derive = command("derive", "Derive the measures of your own model")
     derive.set_defaults(run=_derive)
     derive.add_argument("model", type=Path, metavar="MODEL", help="a TOML file, or a table of from, to, rate")
-    derive.add_argument(
-        "--up", type=_typed, action="append", metavar="a,b", help="the states that count as up"
-    )
+    derive.add_argument("--up", type=_typed, action="append", metavar="a,b", help="the states that count as up")
     derive.add_argument("--start", type=_typed, metavar="STATE", help="the start (default: the first state)")
     derive.add_argument(
         "--set",
@@ -220,9 +214,7 @@ def _parser() -> argparse.ArgumentParser:
         help="your name for a column, as in value=resistance; may be repeated",
     )
     _add_output(intervals)
-    _add_reading(intervals).add_argument(
-        "--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 03/04/2024"
-    )
+    _add_reading(intervals).add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 03/04/2024")
     return parser
 
 

@@ -56,11 +56,12 @@ class Formula:
         form: sp.Expr | None = None,
     ) -> None:
         if isinstance(expr, Formula):
-            expr, conditions, accepts = expr._forms, (*expr.conditions, *conditions), (*expr._known, *accepts)
-        self._forms = expr if isinstance(expr, Forms) else Forms(parse(expr), form)
+            conditions, accepts = (*expr.conditions, *conditions), (*expr._known, *accepts)
+            expr = expr._forms
+        self._forms: Forms = expr if isinstance(expr, Forms) else Forms(parse(expr), form)
         self.name: sp.Expr = sp.Symbol(name) if isinstance(name, str) else name
         self.title, self.defined_by = title, tuple(defined_by)
-        self.conditions = Conditions.of(conditions)
+        self.conditions: Conditions = Conditions.of(conditions)
         self._steps = steps if callable(steps) else tuple(steps)
         self._accepts = tuple(accepts)
 
@@ -92,9 +93,7 @@ class Formula:
 
     @cached_property
     def _known(self) -> frozenset[str]:
-        return frozenset(
-            {*self.parameters, *self._accepts, *parameters_of(*(test for test, _ in self._guards))}
-        )
+        return frozenset({*self.parameters, *self._accepts, *parameters_of(*(test for test, _ in self._guards))})
 
     @property
     def _guards(self) -> list[tuple[sp.Basic, str]]:
@@ -212,9 +211,7 @@ class Formula:
         """A formula one step further on."""
 
         def steps() -> list[Step]:
-            so_far = (
-                [] if self.summary or self.kind == "stepwise" else [equation(self.name, self._forms.shown)]
-            )
+            so_far = [] if self.summary or self.kind == "stepwise" else [equation(self.name, self._forms.shown)]
             return [*self.steps, *([Step("This gives", *so_far)] if so_far and self.steps else []), step]
 
         kept = {
@@ -234,9 +231,7 @@ class Formula:
         if not new:
             return self
         conditions = [each._at(new) for each in self.conditions]
-        conditions += [
-            each for value in [*(values or {}).values(), *named.values()] for each in _conditions_of(value)
-        ]
+        conditions += [each for value in [*(values or {}).values(), *named.values()] for each in _conditions_of(value)]
         return self._derived(
             self._forms.transformed(lambda expr: put_in(expr, new, self.conditions._positive())),
             Step("Substitute", *(equation(symbol, value) for symbol, value in new.items())),
@@ -269,9 +264,7 @@ class Formula:
             title=f"Derivative by `{symbol}`" + (f": {self.title}" if self.title else ""),
         )
 
-    def solve(
-        self, parameter: str | sp.Symbol, target: Value, between: tuple[Value, Value] | None = None
-    ) -> "Formula":
+    def solve(self, parameter: str | sp.Symbol, target: Value, between: tuple[Value, Value] | None = None) -> "Formula":
         """The value of `parameter` at which the formula equals `target`.
 
         Closed where one solution can be singled out. Otherwise implicit: the smallest solution
@@ -282,9 +275,7 @@ class Formula:
         positive = self.conditions._positive()
         found = solution(self._forms.manageable, self._forms.computed, goal, symbol, positive, bounds)
         limits = (
-            [Condition(sp.And(symbol >= bounds[0], symbol <= bounds[1]), "it must lie in the range")]
-            if bounds
-            else []
+            [Condition(sp.And(symbol >= bounds[0], symbol <= bounds[1]), "it must lie in the range")] if bounds else []
         )
         unreachable = f"or else no admissible `{symbol}` reaches the target, since "
         conditions = [
@@ -387,9 +378,7 @@ class Formula:
 
         name, given = resolve(parameter, self._known), self._given(values, named)
         given.pop(name, None)
-        return plot(
-            self, name, span, given, ax=ax, log=log, requirement=requirement, label=label, notation=notation
-        )
+        return plot(self, name, span, given, ax=ax, log=log, requirement=requirement, label=label, notation=notation)
 
     def plot_sensitivities(
         self, values: Values = None, /, *, ax: Any = None, notation: Notation = "en", **named: Any
@@ -416,9 +405,7 @@ class Formula:
         if isinstance(parameter, Mapping):
             parameter, values = None, parameter
         name = None if parameter is None else resolve(parameter, self._known)
-        return explore(
-            self, name, span, self._given(values, named), requirement=requirement, notation=notation
-        )
+        return explore(self, name, span, self._given(values, named), requirement=requirement, notation=notation)
 
 
 def _conditions_of(value: object) -> Sequence[Condition]:

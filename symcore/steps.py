@@ -1,6 +1,6 @@
 """What a formula carries besides its expression: the steps of its derivation and its conditions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,7 @@ from symcore.errors import SymcoreError
 
 def equation(left: Any, right: Any) -> sp.Eq:
     """left = right, never decided to be true or false. A text on the left is a symbol's name."""
-    return sp.Eq(
-        sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right, strict=True), evaluate=False
-    )
+    return sp.Eq(sp.Symbol(left) if isinstance(left, str) else left, sp.sympify(right, strict=True), evaluate=False)
 
 
 @dataclass(frozen=True, init=False)
@@ -36,13 +34,14 @@ class Step:
     def __bool__(self) -> bool:
         return True
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.equations)
+
     def __getitem__(self, index: int) -> Any:
         return self.equations[index]
 
     def __str__(self) -> str:
-        lines = [
-            f"{each.lhs} = {each.rhs}" if isinstance(each, sp.Eq) else str(each) for each in self.equations
-        ]
+        lines = [f"{each.lhs} = {each.rhs}" if isinstance(each, sp.Eq) else str(each) for each in self.equations]
         return "\n    ".join([self.reason, *lines])
 
     def latex(self, notation: str | Mapping[str, str] = "en") -> str:
@@ -66,9 +65,7 @@ class Condition:
 
     def __init__(self, relation: Any, reason: str) -> None:
         if relation is not None:
-            relation = (
-                parse_relation(relation) if isinstance(relation, str) else sp.sympify(relation, strict=True)
-            )
+            relation = parse_relation(relation) if isinstance(relation, str) else sp.sympify(relation, strict=True)
             relation = plain_symbols(relation)
         if relation is sp.false:
             raise SymcoreError(f"{reason[:1].upper()}{reason[1:].replace('`', '').rstrip('.')}.")

@@ -16,6 +16,4 @@ def models():
 @pytest.fixture(scope="session")
 def duplex():
     """Two units and one crew; a state is the number that work."""
-    return sc.MarkovChain(
-        {(2, 1): "2*lambda", (1, 0): "lambda", (1, 2): "mu", (0, 1): "mu"}, up=[2, 1], start=2
-    )
+    return sc.MarkovChain({(2, 1): "2*lambda", (1, 0): "lambda", (1, 2): "mu", (0, 1): "mu"}, up=[2, 1], start=2)

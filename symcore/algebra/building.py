@@ -71,15 +71,10 @@ def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
         check_power(*arguments)
         return _power(*arguments)
     if function is sp.Abs and not arguments[0].is_number:
-        return sp.Abs(
-            *arguments, evaluate=False
-        )  # SymPy takes parameters for complex, and brings in re and im
+        return sp.Abs(*arguments, evaluate=False)  # SymPy takes parameters for complex, and brings in re and im
     if function is sp.exp:
         check_power(sp.E, arguments[0])
-        if any(
-            term.has(sp.log) and _is_long_root(term.as_coeff_Mul()[0])
-            for term in sp.Add.make_args(arguments[0])
-        ):
+        if any(term.has(sp.log) and _is_long_root(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(arguments[0])):
             return sp.exp(arguments[0].evalf(_DIGITS_OF_A_ROOT))
     elif function in _EXPANDING and arguments[0].is_Rational and abs(arguments[0]) > _EXPANDING[function]:
         return function(*arguments, evaluate=False)
@@ -130,7 +125,8 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
 
 def with_own_variable(integral: sp.Integral) -> sp.Integral:
     """The same integral over fresh variables, which no parameter can be mistaken for."""
-    function, limits = integral.function, []
+    function = integral.function
+    limits: list[tuple[sp.Expr, ...]] = []
     for variable, *bounds in integral.limits:
         own = sp.Dummy(variable.name)
         function = function.xreplace({variable: own})

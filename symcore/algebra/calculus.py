@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from typing import Any
 
 import sympy as sp
 
@@ -50,7 +51,8 @@ class _Step(sp.Function):
 
 
 _STEPS = [type(f"_{f.__name__}", (_Step,), {"stock": f}) for f in (sp.floor, sp.ceiling, sp.Heaviside)]
-_STAND_INS = {each.stock: each for each in (_LowerGamma, _UpperGamma, _Abs, _Step, *_STEPS)}
+_OWN: list[Any] = [_LowerGamma, _UpperGamma, _Abs, _Step, *_STEPS]
+_STAND_INS = {each.stock: each for each in _OWN}
 
 
 def _swap(expr: sp.Basic, functions: dict[type, type]) -> sp.Basic:
@@ -130,9 +132,7 @@ def limit(expr: sp.Expr, symbol: sp.Symbol, point: sp.Expr, positive: Collection
     return value
 
 
-def put_in(
-    expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], positive: Collection[sp.Symbol] = ()
-) -> sp.Expr:
+def put_in(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], positive: Collection[sp.Symbol] = ()) -> sp.Expr:
     """Substitute all at once; where that is undefined or a value is infinite, take limits one by one."""
     if not any(value.is_infinite for value in values.values()):
         with suppress(TypeError):  # a comparison with an undefined side

@@ -33,13 +33,9 @@ class Factored:
     powers: dict[int, int]
 
     def __mul__(self, other: "Factored") -> "Factored":
-        powers = {
-            key: self.powers.get(key, 0) + other.powers.get(key, 0) for key in self.powers | other.powers
-        }
+        powers = {key: self.powers.get(key, 0) + other.powers.get(key, 0) for key in self.powers | other.powers}
         number = self.number * other.number
-        return Factored(
-            self.writer, number, {key: power for key, power in powers.items() if power and number}
-        )
+        return Factored(self.writer, number, {key: power for key, power in powers.items() if power and number})
 
     def __pow__(self, exponent: int) -> "Factored":
         powers = {key: power * exponent for key, power in self.powers.items()}
@@ -150,9 +146,7 @@ class Writer:
         return self._keys[text]
 
     def _monomial(self, powers: Iterable[int], number: int = 1) -> sp.Expr:
-        return sp.Mul(
-            number, *(atom**power for atom, power in zip(self.ring.atoms, powers, strict=False) if power)
-        )
+        return sp.Mul(number, *(atom**power for atom, power in zip(self.ring.atoms, powers, strict=False) if power))
 
     def _grouped(self, terms: _Terms) -> sp.Expr:
         """The shortest of the plain sum and of collecting one variable with factored coefficients."""
@@ -168,9 +162,7 @@ class Writer:
     def _nested(self, terms: _Terms) -> sp.Expr:
         """Horner-like grouping, quick enough for tens of thousands of terms."""
         shared = [min(column) for column in zip(*(powers for powers, _ in terms), strict=True)]
-        terms = [
-            (tuple(p - s for p, s in zip(powers, shared, strict=True)), number) for powers, number in terms
-        ]
+        terms = [(tuple(p - s for p, s in zip(powers, shared, strict=True)), number) for powers, number in terms]
         parts = _split(terms, variables[0]) if (variables := _commonest(terms)) else []
         if len(parts) in (0, len(terms)):
             inner = sp.Add(*(self._monomial(*term) for term in terms))

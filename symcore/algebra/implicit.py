@@ -40,9 +40,7 @@ class Root(Routine):
         found = Call(self, function, low, high) if not otherwise else call
         slope = (-residual.diff(symbol) / residual.diff(unknown)).xreplace({unknown: found})
         return (
-            sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True))
-            if otherwise
-            else slope
+            sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True)) if otherwise else slope
         )
 
 
@@ -158,9 +156,7 @@ def solved(
     the last operand arrives as an array of all the values that share the other operands.
     """
     routine = Kernel(name, kernel, sweep, tuple(sorted(options.items())))
-    return Call(
-        routine, *(_closed_over(each) if isinstance(each, sp.Lambda) else parse(each) for each in operands)
-    )
+    return Call(routine, *(_closed_over(each) if isinstance(each, sp.Lambda) else parse(each) for each in operands))
 
 
 def _closed_over(function: sp.Lambda) -> sp.Lambda:

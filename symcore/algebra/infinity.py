@@ -53,10 +53,7 @@ def _limit(expr: sp.Basic, x: sp.Symbol) -> sp.Basic:
 def _finally_holds(test: sp.Basic, x: sp.Symbol) -> bool:
     if test is sp.true:
         return True
-    if (
-        isinstance(test, sp.Lt | sp.Le | sp.Gt | sp.Ge)
-        and (gap := _limit(test.gts - test.lts, x)).is_infinite
-    ):
+    if isinstance(test, sp.Lt | sp.Le | sp.Gt | sp.Ge) and (gap := _limit(test.gts - test.lts, x)).is_infinite:
         return gap is sp.oo
     raise _Undecided
 
@@ -66,9 +63,7 @@ def _is_thin_tail(factor: sp.Expr, x: sp.Symbol) -> bool:
     if not isinstance(factor, sp.exp | sp.uppergamma | sp.erfc | Phi) or not factor.has(x):
         return False
     logarithms = [part for part in factor.atoms(sp.log) if part.has(x)]
-    if logarithms and (
-        isinstance(factor, sp.exp | sp.uppergamma) or any(p.args[0].has(sp.log) for p in logarithms)
-    ):
+    if logarithms and (isinstance(factor, sp.exp | sp.uppergamma) or any(p.args[0].has(sp.log) for p in logarithms)):
         return False
     return bool(_limit(factor.args[-1], x).is_infinite and _limit(factor, x) == 0)
 

@@ -105,9 +105,7 @@ class _Inversion:
         found = []
         for n in range(count):
             function = function.derivative(self.s) / self.ring.whole(n) if n else function
-            top, bottom = (
-                self.horner(coefficients(p, self.s), point) for p in (function.top, function.bottom)
-            )
+            top, bottom = (self.horner(coefficients(p, self.s), point) for p in (function.top, function.bottom))
             found.append(top / bottom)
         return found
 

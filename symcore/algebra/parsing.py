@@ -113,9 +113,7 @@ def plain_symbols(expr: sp.Basic) -> sp.Basic:
 @lru_cache(maxsize=4096)
 def _checked_sympy(expr: sp.Expr) -> sp.Expr:
     if expr.has(sp.nan, sp.zoo, sp.I):
-        raise SymcoreError(
-            "An expression is undefined or complex (it divides by zero, say); check its inputs."
-        )
+        raise SymcoreError("An expression is undefined or complex (it divides by zero, say); check its inputs.")
     return plain_symbols(expr)
 
 
@@ -259,9 +257,7 @@ class _Parser:
     def call(self, name: str) -> sp.Expr:
         if name not in _FUNCTIONS:
             advice = suggestion(name, _FUNCTIONS) or f" The functions are {listing(_FUNCTIONS, 30)}"
-            raise SymcoreError(
-                f"{name[:30]!r} is not a function; for a product write {name[:30]}*(...).{advice}"
-            )
+            raise SymcoreError(f"{name[:30]!r} is not a function; for a product write {name[:30]}*(...).{advice}")
         function, count = _FUNCTIONS[name]
         arguments = self.nested(self.arguments)
         if count is not None and len(arguments) != count:

@@ -51,9 +51,7 @@ def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     """The coefficients of the powers 0, 1, ... of one variable."""
-    by_power: list[dict[tuple[int, ...], Any]] = [
-        {} for _ in range(max(polynomial.degrees()[variable], 0) + 1)
-    ]
+    by_power: list[dict[tuple[int, ...], Any]] = [{} for _ in range(max(polynomial.degrees()[variable], 0) + 1)]
     for powers, number in polynomial.terms():
         by_power[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = number
     return [polynomial.context().from_dict(terms) for terms in by_power]
@@ -132,8 +130,7 @@ class Ring:
         self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(atoms), 1)), "lex")
         self.one: Polynomial = self.context.constant(1)
         self._known = {
-            atom: Quotient(variable, self.one)
-            for atom, variable in zip(self.atoms, self.context.gens(), strict=False)
+            atom: Quotient(variable, self.one) for atom, variable in zip(self.atoms, self.context.gens(), strict=False)
         }
 
     def is_rational_in(self, symbol: sp.Symbol) -> bool:

@@ -33,14 +33,11 @@ def solution(
             raise SymcoreError(f"No value of {unknown} reaches {target}; choose another target.")
         return found
     residual, name = computed - target, f"{unknown.name}^*"
-    if bounds or unknown in positive:
-        return root(residual, unknown, *(bounds or ()), name=name)
-    return root(residual, unknown, -sp.oo, name=name)
+    low, high = bounds or (sp.S.Zero if unknown in positive else -sp.oo, sp.oo)
+    return root(residual, unknown, low, high, name=name)
 
 
-def _solve_exactly(
-    expr: sp.Expr, target: sp.Expr, unknown: sp.Symbol, positive: set[sp.Symbol]
-) -> sp.Expr | None:
+def _solve_exactly(expr: sp.Expr, target: sp.Expr, unknown: sp.Symbol, positive: set[sp.Symbol]) -> sp.Expr | None:
     """The one value of `unknown` at which expr = target, or None if no closed form singles it out.
 
     `positive` holds the symbols known not to be negative; they decide between a quadratic's roots.
@@ -68,9 +65,7 @@ def _solve_exactly(
     return None
 
 
-def _polynomial_root(
-    ring: Ring, polynomial: Polynomial, holder: sp.Expr, positive: set[sp.Symbol]
-) -> sp.Expr | None:
+def _polynomial_root(ring: Ring, polynomial: Polynomial, holder: sp.Expr, positive: set[sp.Symbol]) -> sp.Expr | None:
     rising = coefficients(polynomial, ring.atoms.index(holder))
     write, whole = Writer(ring).write, ring.whole
     if len(rising) == 1:

@@ -233,6 +233,4 @@ def _wrapped(words: list[Span]) -> list[str]:
             if not span.is_math and lines[-1] and not lines[-1][-1].is_math:
                 piece = lines[-1].pop().source + piece
             lines[-1].append(Span(piece, span.is_math))
-    return [
-        "".join(f"{{{s.source}}}" if s.is_math else text_in_math(s.source) for s in line) for line in lines
-    ]
+    return ["".join(f"{{{s.source}}}" if s.is_math else text_in_math(s.source) for s in line) for line in lines]

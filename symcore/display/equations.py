@@ -110,18 +110,14 @@ class _Namer:
         if isinstance(node, sp.MatrixBase):
             return self._matrix(node, room)
         if isinstance(node, sp.Piecewise):
-            cases = [
-                (self._named(value, "C", room * 0.5), self._test(when, room)) for value, when in node.args
-            ]
+            cases = [(self._named(value, "C", room * 0.5), self._test(when, room)) for value, when in node.args]
             return sp.Piecewise(*cases, evaluate=False)
         if node.is_Add:
             return sp.Add(*(self.shortened(term, room - 2) for term in node.args), evaluate=False)
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp.is_negative):
             return self._product(node, room)
         if node.is_Pow:
-            return sp.Pow(
-                self._named(node.base, "B", room * 0.6), self._named(node.exp, "B", room * 0.4), False
-            )
+            return sp.Pow(self._named(node.base, "B", room * 0.6), self._named(node.exp, "B", room * 0.4), False)
         return node
 
     def _product(self, product: sp.Expr, room: float) -> sp.Expr:

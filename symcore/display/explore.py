@@ -30,9 +30,7 @@ def explore(
     try:
         from symcore.display.panel import Panel, Scale
     except ImportError:
-        raise SymcoreError(
-            "explore() needs ipywidgets. Install it with: pip install ipywidgets jupyterlab"
-        ) from None
+        raise SymcoreError("explore() needs ipywidgets. Install it with: pip install ipywidgets jupyterlab") from None
     if not formula.parameters:
         raise SymcoreError("The formula has no parameters to explore.")
     names = shown_names(notation, formula.parameters)

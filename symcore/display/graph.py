@@ -51,9 +51,7 @@ def draw(
         path = Path(arrow.curve, [Path.MOVETO, *[Path.CURVE4] * 3])
         head = "-|>,head_length=0.55,head_width=0.2"
         ax.add_patch(
-            FancyArrowPatch(
-                path=path, arrowstyle=head, mutation_scale=10 * scale, lw=0.7 * scale, color="#333333"
-            )
+            FancyArrowPatch(path=path, arrowstyle=head, mutation_scale=10 * scale, lw=0.7 * scale, color="#333333")
         )
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.6 * scale}
         x, y = arrow.label_box[:2]

@@ -75,9 +75,7 @@ def bracketed(source: str, round_ones: bool = False) -> str:
 
 
 class _Printer(LatexPrinter):
-    def __init__(
-        self, names: Mapping[str, str], values: Mapping[str, float], e_is_taken: bool, slashed: bool
-    ) -> None:
+    def __init__(self, names: Mapping[str, str], values: Mapping[str, float], e_is_taken: bool, slashed: bool) -> None:
         super().__init__()
         self._names, self._values, self._e_is_taken = names, values, e_is_taken
         self._slashed = slashed
@@ -148,9 +146,7 @@ class _Printer(LatexPrinter):
             several = len(below) + bool(bottom) > 1 or (r"\cdot" in divisor and not below[0].is_Add)
             return f"{self._row(top, above)}/{bracketed(divisor) if several else divisor}"
         with self._with_slashes():
-            fraction = (
-                rf"\frac{{{self._row(top, above, bare=True)}}}{{{self._row(bottom, below, bare=True)}}}"
-            )
+            fraction = rf"\frac{{{self._row(top, above, bare=True)}}}{{{self._row(bottom, below, bare=True)}}}"
         return rf"{fraction}\,{self._row('', beside)}" if beside else fraction
 
     def _coefficient(self, number: sp.Expr) -> tuple[str, str]:

@@ -40,9 +40,7 @@ def shown_names(notation: Notation, present: Collection[str] = ()) -> Mapping[st
     if notation == "en":
         return {}
     if notation != "ru":
-        raise SymcoreError(
-            f"Unknown notation {notation!r}. Use 'en', 'ru' or a dict such as {{'mu': 'mu_в'}}."
-        )
+        raise SymcoreError(f"Unknown notation {notation!r}. Use 'en', 'ru' or a dict such as {{'mu': 'mu_в'}}.")
     names = dict(_RUSSIAN)
     # A bare P means many things; only beside these times is it the success of metrological support.
     if "T_f" in present and "T_c" in present:
@@ -83,9 +81,7 @@ def symbol_latex(name: str) -> str:
         lowered.append(literal if re.fullmatch(r"[0-9]+", literal) else text_in_math(literal))
     raised = (match["before"] or match["after"] or "")[1:]
     raised = r"\prime" * len(match["primes"]) + (raised if raised in "*+-" else f"{{{_word(raised)}}}")
-    return (
-        _word(base) + (f"_{{{','.join(lowered)}}}" if lowered else "") + (f"^{{{raised}}}" if raised else "")
-    )
+    return _word(base) + (f"_{{{','.join(lowered)}}}" if lowered else "") + (f"^{{{raised}}}" if raised else "")
 
 
 def _word(word: str) -> str:

@@ -93,9 +93,7 @@ def plot(
     if is_first or not ax.get_ylabel():
         ax.set_ylabel(math_label(formula.name, names))
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(
-            edgecolor="none", framealpha=0.85, borderaxespad=0.1, fontsize=9, ncols=1 + len(curves) // 8
-        )
+        ax.legend(edgecolor="none", framealpha=0.85, borderaxespad=0.1, fontsize=9, ncols=1 + len(curves) // 8)
     return ax
 
 
@@ -168,9 +166,7 @@ def _family(values: Mapping[str, Any]) -> list[dict[str, float]]:
     lists = {name: list(value) for name, value in values.items() if np.ndim(value)}
     size = prod(map(len, lists.values()))
     if not 0 < size <= _MOST_CURVES:
-        raise SymcoreError(
-            f"The values of {listing(lists)} make {size} curves. Give between 1 and {_MOST_CURVES}."
-        )
+        raise SymcoreError(f"The values of {listing(lists)} make {size} curves. Give between 1 and {_MOST_CURVES}.")
     return [
         {name: number(value, name) for name, value in zip(lists, member, strict=True)}
         for member in product(*lists.values())

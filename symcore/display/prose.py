@@ -43,9 +43,7 @@ def inline_math(text: str, notation: Notation = "en") -> str:
     if is_name(text) and text.count("{") < 2:
         return _side(text, notation)
     parts = _RELATION.split(text)
-    return " ".join(
-        _RELATIONS[part] if i % 2 else _side(part.strip(), notation) for i, part in enumerate(parts)
-    )
+    return " ".join(_RELATIONS[part] if i % 2 else _side(part.strip(), notation) for i, part in enumerate(parts))
 
 
 def _side(text: str, notation: Notation) -> str:

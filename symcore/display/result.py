@@ -32,6 +32,8 @@ class Result(Protocol):
     @property
     def title(self) -> str: ...
     @property
+    def expr(self) -> sp.Expr: ...
+    @property
     def kind(self) -> str: ...
     @property
     def parameters(self) -> Sequence[str]: ...
@@ -54,10 +56,7 @@ class Result(Protocol):
 def by_name(values: Mapping[Any, _Value], parameters: Collection[str]) -> dict[str, _Value]:
     """The values under their parameters' names, whether given by symbol or, like `lambda_`, by keyword."""
     named = {str(key): value for key, value in values.items()}
-    return {
-        key[:-1] if key not in parameters and key.endswith("_") else key: value
-        for key, value in named.items()
-    }
+    return {key[:-1] if key not in parameters and key.endswith("_") else key: value for key, value in named.items()}
 
 
 def number(value: Any, what: str, *, finite: bool = True) -> float:

@@ -47,9 +47,7 @@ def label_boxes(curves: list[np.ndarray], sizes: np.ndarray, states: np.ndarray)
         blocked = _OVERLAP * _overlaps(boxes, states).sum(axis=1) + 30 * _overlaps(boxes, heads).sum(axis=1)
         options.append(boxes)
         costs.append(preference + 3 * near + 5 * (covered > 0) + 0.2 * covered + blocked)
-    chosen = np.array([boxes[cost.argmin()] for boxes, cost in zip(options, costs, strict=True)]).reshape(
-        -1, 4
-    )
+    chosen = np.array([boxes[cost.argmin()] for boxes, cost in zip(options, costs, strict=True)]).reshape(-1, 4)
     random = np.random.default_rng(0)
     for attempt in range(40):
         worst = 0.0

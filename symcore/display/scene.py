@@ -69,9 +69,7 @@ def scene(
     names = shown_names(notation, present)
 
     texts, state_notes = _state_texts(states)
-    halves = np.array(
-        [(max(map(text_width, lines)) / 2 + 0.6, _LINE * len(lines) / 2 + 0.55) for lines in texts]
-    )
+    halves = np.array([(max(map(text_width, lines)) / 2 + 0.6, _LINE * len(lines) / 2 + 0.55) for lines in texts])
     halves = font * np.column_stack([halves.max(axis=1), halves[:, 1]])
     roles = ["plain" if not up else "up" if state in up else "down" for state in states]
     radii = np.array([1.0 if role == "down" else 1.15 * font for role in roles])
@@ -147,16 +145,12 @@ def _label_size(label: str) -> tuple[float, float]:
 def _with_notes(nodes: list[Node], drawn: list[Arrow], notes: list[list[Span]], font: float) -> Scene:
     """The scene with its key and its notes flowing beneath it."""
     boxes = np.array([node.box for node in nodes] + [arrow.label_box for arrow in drawn])
-    dots = np.vstack(
-        [boxes[:, :2] - boxes[:, 2:], boxes[:, :2] + boxes[:, 2:], *(points(a.curve) for a in drawn)]
-    )
+    dots = np.vstack([boxes[:, :2] - boxes[:, 2:], boxes[:, :2] + boxes[:, 2:], *(points(a.curve) for a in drawn)])
     (left, bottom), (right, top) = dots.min(axis=0), dots.max(axis=0)
     key = ["rounded states are up", "square ones down"] if nodes[0].role != "plain" else []
     key += ["the start is in bold"] if any(node.is_start for node in nodes) else []
     entries = [*notes, *([[Span(", ".join(key).capitalize() + ".")]] if key else [])]
-    sizes = [
-        font * sum(width(s.source) if s.is_math else text_width(s.source) for s in words) for words in entries
-    ]
+    sizes = [font * sum(width(s.source) if s.is_math else text_width(s.source) for s in words) for words in entries]
     room = max(right - left, *sizes, _PAGE_WIDTH * 0.8 if notes else 0)
     rows: list[list[int]] = []
     for i in range(len(entries)):

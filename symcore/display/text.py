@@ -76,17 +76,13 @@ def text_in_math(text: str) -> str:
     """The text, upright, for use inside a formula."""
     parts = re.split(f"([{re.escape(''.join(_SPECIAL_IN_MATH))}])", printable(text))
     return "".join(
-        f"{{{_SPECIAL_IN_MATH[part]}}}" if part in _SPECIAL_IN_MATH else rf"\text{{{part}}}"
-        for part in parts
-        if part
+        f"{{{_SPECIAL_IN_MATH[part]}}}" if part in _SPECIAL_IN_MATH else rf"\text{{{part}}}" for part in parts if part
     )
 
 
 def with_glyphs(text: str) -> str:
     """The text with a code point for each character that the fonts of a document lack."""
-    return _NO_GLYPH.sub(
-        lambda match: match[0] if match[0] in MATH_CHARACTERS else code_point(match[0]), text
-    )
+    return _NO_GLYPH.sub(lambda match: match[0] if match[0] in MATH_CHARACTERS else code_point(match[0]), text)
 
 
 def for_pdflatex(source: str) -> str:

@@ -21,9 +21,7 @@ _RUSSIAN_MONTHS = (
 _SETTLE = "--date-order dmy, mdy or ymd (date_order= in Python)"
 
 
-def read_dates(
-    cells: Sequence[object], order: str | None, error: Callable[[int, str], SymcoreError]
-) -> list[datetime]:
+def read_dates(cells: Sequence[object], order: str | None, error: Callable[[int, str], SymcoreError]) -> list[datetime]:
     """Return each cell as a date and time without a zone. `error(index, problem)` locates a failure."""
     if order is not None and order not in ORDERS:
         raise SymcoreError(f"The date order must be dmy, mdy or ymd, not {order!r}.")

@@ -111,9 +111,7 @@ def _is_utf8(word: bytes) -> bool:
 
 
 def _reads_as_russian(text: str) -> bool:
-    return all(
-        word.isascii() or (_CYRILLIC.fullmatch(word) and _has_usual_case(word)) for word in _SIGNS.split(text)
-    )
+    return all(word.isascii() or (_CYRILLIC.fullmatch(word) and _has_usual_case(word)) for word in _SIGNS.split(text))
 
 
 def _has_usual_case(word: str) -> bool:

@@ -75,9 +75,7 @@ class Entry:
         for key, entry in self.named().items():
             folded = fold(key)
             if folded not in known:
-                raise entry.error(
-                    f"unknown key.{suggestion(key, known)} The keys here are {listing(known, 30)}."
-                )
+                raise entry.error(f"unknown key.{suggestion(key, known)} The keys here are {listing(known, 30)}.")
             if folded in fields:
                 raise entry.error("this key is given twice. Delete one.")
             fields[folded] = entry
@@ -114,9 +112,7 @@ class Entry:
         for name in known:
             if fold(word).replace("_", "") == name.replace("_", ""):
                 return name
-        raise self.error(
-            f"{word[:60]!r} is unknown.{suggestion(word, known)} Choose from {listing(known, 30)}."
-        )
+        raise self.error(f"{word[:60]!r} is unknown.{suggestion(word, known)} Choose from {listing(known, 30)}.")
 
     def whole(self) -> int:
         """Return a whole number."""

@@ -34,8 +34,7 @@ def _taken_apart(source: Any) -> tuple[list[object], Iterable[Iterable[object]]]
         header = list(dict.fromkeys(key for row in source for key in row))
         return header, (map(row.get, header) for row in source)
     raise SymcoreError(
-        "A table is a file's path, a DataFrame, a dict of columns or a list of dicts, "
-        f"not {type(source).__name__}."
+        f"A table is a file's path, a DataFrame, a dict of columns or a list of dicts, not {type(source).__name__}."
     )
 
 

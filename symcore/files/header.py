@@ -39,9 +39,7 @@ class Header:
         )
 
 
-def match_header(
-    cells: Sequence[str], columns: Columns, required: Required, names: Mapping[str, str]
-) -> Header:
+def match_header(cells: Sequence[str], columns: Columns, required: Required, names: Mapping[str, str]) -> Header:
     """Match names whatever their case, spacing and unit. `names` go first, then earlier aliases."""
     exact = [_fold(cell) for cell in cells]
     without_unit = [_fold(_UNIT_SUFFIX.sub("", cell)) for cell in cells]

@@ -84,8 +84,7 @@ def read_history(
         groups[key].append(index)
     cells = np.array([times, found, left, *limits, costs])
     records = [
-        _record(table, *key, np.array(rows), cells, cost)
-        for key, rows in progress(groups.items(), "Sorting readings")
+        _record(table, *key, np.array(rows), cells, cost) for key, rows in progress(groups.items(), "Sorting readings")
     ]
     return History(records, dated, time_header, table.headers["value"], path)
 
@@ -139,9 +138,7 @@ def _readings(table: Table) -> tuple[Table, Array, Array]:
     left = np.where(np.isnan(left), found, left)
     empty = np.isnan(left)
     if empty.all():
-        raise table.error(
-            0, "value", "the column holds no readings. Name another with --column value=HEADER."
-        )
+        raise table.error(0, "value", "the column holds no readings. Name another with --column value=HEADER.")
     if empty.any():
         rows = listing(table.row_numbers[index] for index in np.flatnonzero(empty).tolist())
         _warn(table, f"rows with no reading were left out: {rows}.")
@@ -214,11 +211,7 @@ def _instruments(table: Table, times: Array) -> list[str]:
             if all(names) and 1 < len(set(names)) < len(names):
                 return names
     # A fleet read as one instrument would give a plausible and meaningless date.
-    if (
-        "parameter" not in table
-        and np.count_nonzero(np.diff(times) < 0)
-        and len(set(times)) <= len(times) / 2
-    ):
+    if "parameter" not in table and np.count_nonzero(np.diff(times) < 0) and len(set(times)) <= len(times) / 2:
         _warn(
             table,
             "the times repeat, yet all rows are read as one instrument. "
@@ -227,9 +220,7 @@ def _instruments(table: Table, times: Array) -> list[str]:
     return ["instrument"] * len(table)
 
 
-def _record(
-    table: Table, instrument: str, parameter: str, rows: np.ndarray, cells: Array, cost: float
-) -> Record:
+def _record(table: Table, instrument: str, parameter: str, rows: np.ndarray, cells: Array, cost: float) -> Record:
     if cells[0, rows[0]] > cells[0, rows[-1]]:
         rows = rows[::-1]  # newest first, so also within a day
     rows = rows[np.argsort(cells[0, rows], kind="stable")]
@@ -249,9 +240,7 @@ def _record(
     if lower >= upper:
         problem = f"the lower limit {lower:g} is not below the upper limit {upper:g}. Correct one of them."
         raise table.error(rows[-1], None, problem)
-    return Record(
-        instrument, parameter, times, found, left, lower, upper, (costs or [cost])[-1], tuple(notes)
-    )
+    return Record(instrument, parameter, times, found, left, lower, upper, (costs or [cost])[-1], tuple(notes))
 
 
 def _check_one_parameter(table: Table, rows: np.ndarray, cells: Array) -> None:

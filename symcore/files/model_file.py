@@ -133,9 +133,7 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
             if not is_chain and fold(key) not in _COMMON_KEYS
         },
         values=values,
-        symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()}
-        if symbols
-        else {},
+        symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()} if symbols else {},
         measures=tuple(entry.text() for entry in measures.items()) if measures else None,
         extras=extras,
         extra_parameters=parameters_of(*rewards),
@@ -155,11 +153,7 @@ def _prose(entry: Entry) -> str:
         return f"`{entry.raw}`"
     law = entry.get("law")
     parts = listing(f"{key} {_prose(part)}" for key, part in entry.named().items() if fold(key) != "law")
-    return (
-        f"{_words(law.text()).capitalize()} law ({parts})"
-        if law and not isinstance(law.raw, dict)
-        else f"({parts})"
-    )
+    return f"{_words(law.text()).capitalize()} law ({parts})" if law and not isinstance(law.raw, dict) else f"({parts})"
 
 
 def _check_format(document: Entry) -> None:
@@ -175,9 +169,7 @@ def _values(document: Entry) -> dict[str, sp.Expr]:
     values = {}
     for name, entry in section.named().items() if section else ():
         if isinstance(entry.raw, list | dict):
-            raise entry.error(
-                "a value must be one number. If this key belongs to the model, move it above [values]."
-            )
+            raise entry.error("a value must be one number. If this key belongs to the model, move it above [values].")
         values[canonical_name(name)] = entry.value()
     return values
 
@@ -191,9 +183,7 @@ def _reference(entry: Entry) -> tuple[str, Reference]:
     if not 0 <= tolerance < math.inf:
         raise entry.error("the tolerance must be finite and not negative.")
     source = fields["source"].text() if "source" in fields else entry.source.path.name
-    provenance = (
-        fields["provenance"].choice(("printed", "restored", "ours")) if "provenance" in fields else None
-    )
+    provenance = fields["provenance"].choice(("printed", "restored", "ours")) if "provenance" in fields else None
     return key if "probability_" in key else fold(key), Reference(value, tolerance, source, provenance)
 
 
@@ -210,9 +200,7 @@ def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[],
     """Return the probabilities and the reward rate that the file asks for, and the rewards in it."""
     probabilities, state_rewards, transition_rewards = entries = list(map(document.get, _STATE_KEYS))
     if any(entries) and (lump := document.get("lump")) and lump.flag():
-        raise lump.error(
-            "lumping would merge the states that probabilities and rewards name. Delete this key."
-        )
+        raise lump.error("lumping would merge the states that probabilities and rewards name. Delete this key.")
     extras: dict[str, Callable[[], Formula]] = {}
     for entry in probabilities.items() if probabilities else ():
         extras[f"probability_{entry.text()}"] = partial(chain.probability, _state(entry, entry.text(), chain))
@@ -230,7 +218,6 @@ def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[],
 def _state(entry: Entry, name: str, chain: Any) -> str:
     if name not in chain.states:
         raise entry.error(
-            f"there is no state {name!r}.{suggestion(name, chain.states)} "
-            f"The states are {listing(chain.states)}."
+            f"there is no state {name!r}.{suggestion(name, chain.states)} The states are {listing(chain.states)}."
         )
     return name

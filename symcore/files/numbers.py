@@ -82,9 +82,7 @@ class NumberStyle:
     def _arguments(self, tokens: list[re.Match[str]]) -> list[tuple[re.Match[str], str]]:
         """Tell decimal commas from those that separate the arguments of one call."""
         if any(token[0] == ";" for token in tokens):
-            return [
-                (token, "," if token[0] == ";" else self.digits(token[0]) or token[0]) for token in tokens
-            ]
+            return [(token, "," if token[0] == ";" else self.digits(token[0]) or token[0]) for token in tokens]
         commas = sum(token[0].count(",") for token in tokens)
         unclear = [token[0] for token in tokens if "," in token[0][1:] and "." not in token[0]]
         if unclear and commas > 1 and self.decimal != ".":

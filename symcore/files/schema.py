@@ -214,12 +214,8 @@ MODELS: dict[str, Kind] = {
     ),
     "law": Kind(_only_law, _laws("life")),
     "renewal": Kind(_public("Renewal"), _laws("life"), _laws("repair", "spare")),
-    "attestation": Kind(
-        _public("Attestation"), _laws("life"), _laws("period", "attestation", "repair", "spare")
-    ),
-    "equivalent_age": Kind(
-        lambda life, spare: symcore.equivalent_age(life, spare, "t"), _laws("life", "spare")
-    ),
+    "attestation": Kind(_public("Attestation"), _laws("life"), _laws("period", "attestation", "repair", "spare")),
+    "equivalent_age": Kind(lambda life, spare: symcore.equivalent_age(life, spare, "t"), _laws("life", "spare")),
     "load_profile": Kind(lambda stages: symcore.LoadProfile(stages), {"stages": _stages}),
     "varying_load": Kind(lambda life: symcore.LoadProfile.continuous(life), _laws("life")),
     **_EQUIPMENT,
@@ -229,9 +225,7 @@ MODELS: dict[str, Kind] = {
         _laws("transport", "support") | _values("loss_limit"),
     ),
     "verification_schedule": Kind(_public("VerificationSchedule"), _laws("life") | _values("reliability")),
-    "tolerance_test": Kind(
-        _public("ToleranceTest"), _laws("process", "error"), _LIMITS | {"accept": _accept}
-    ),
+    "tolerance_test": Kind(_public("ToleranceTest"), _laws("process", "error"), _LIMITS | {"accept": _accept}),
     "service_economics": Kind(
         _economics,
         {},

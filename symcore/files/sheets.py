@@ -135,9 +135,7 @@ def _check_unpacked_size(content: bytes, path: Path) -> None:
         inflated = part.file_size > max(limits.MEGABYTE, limits.COMPRESSION_RATIO * part.compress_size)
         too_large = too_large or inflated or part.file_size > _largest_part(part.filename)
     if too_large:
-        raise SymcoreError(
-            f"{path} unpacks to more than the limit for a workbook. Save the sheet you need as CSV."
-        )
+        raise SymcoreError(f"{path} unpacks to more than the limit for a workbook. Save the sheet you need as CSV.")
 
 
 def _largest_part(name: str) -> int:

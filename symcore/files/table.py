@@ -182,9 +182,7 @@ def table_from_rows(
     """Do as `read_table` for rows in memory, such as a DataFrame's. They are numbered from 1."""
     matched = match_header([_text(_clean(cell)) for cell in header], columns, required, names or {})
     _check_header(matched, source, columns, names or {})
-    return replace(
-        _collect(source, matched, enumerate(rows, 1), None), decimal=decimal, date_order=date_order
-    )
+    return replace(_collect(source, matched, enumerate(rows, 1), None), decimal=decimal, date_order=date_order)
 
 
 @dataclass(frozen=True)
@@ -198,9 +196,7 @@ class _Found:
         return -len(self.header.missing), len(self.header.positions), sum(map(bool, self.header.cells))
 
 
-def _find_header(
-    sheet: Sheet, columns: Columns, required: Required, names: Mapping[str, str]
-) -> _Found | None:
+def _find_header(sheet: Sheet, columns: Columns, required: Required, names: Mapping[str, str]) -> _Found | None:
     """Return the first row that has every required column, or else the nearest miss."""
     rows = sheet.rows()
     candidates = []

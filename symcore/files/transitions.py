@@ -35,9 +35,7 @@ _COLUMNS = {
 }
 
 
-def read_transitions(
-    path: Path, *, encoding: str | None, sheet: str | None, decimal: str | None
-) -> list[Transition]:
+def read_transitions(path: Path, *, encoding: str | None, sheet: str | None, decimal: str | None) -> list[Transition]:
     """Read the columns from, to and rate."""
     table = read_table(path, _COLUMNS, list(_COLUMNS), encoding=encoding, sheet=sheet, decimal=decimal)
     sources, targets = table.texts("from"), table.texts("to")
@@ -49,9 +47,7 @@ def read_transitions(
             rates[text] = rates[text] if text in rates else parse(text)
         except SymcoreError as error:
             raise table.error(index, "rate", str(error)) from None
-    transitions = [
-        (source, target, rates[text]) for source, target, text in zip(sources, targets, texts, strict=True)
-    ]
+    transitions = [(source, target, rates[text]) for source, target, text in zip(sources, targets, texts, strict=True)]
     check_transitions(transitions, lambda index, problem: table.error(index, None, problem))
     return transitions
 
@@ -66,9 +62,7 @@ def check_transitions(transitions: Sequence[Transition], error: Callable[[int, s
         if rate.is_number and not (rate.is_nonnegative and rate.is_finite):
             raise error(index, f"the rate is {rate}. A rate must be finite and not negative.")
         if source == target:
-            raise error(
-                index, f"{source!r} leads to itself, which has no effect in continuous time. Delete it."
-            )
+            raise error(index, f"{source!r} leads to itself, which has no effect in continuous time. Delete it.")
         if transition in seen and "repeat" not in doubts:
             doubts["repeat"] = error(index, f"{source!r} to {target!r} is listed again, so the rates add up.")
         seen.add(transition)

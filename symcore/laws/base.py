@@ -128,9 +128,7 @@ class Law:
         return {}
 
     def _survival(self, t: sp.Expr) -> sp.Expr:
-        raise SymcoreError(
-            "Law itself is only a base class. Use Weibull(...), Law.from_hazard(...) or the like."
-        )
+        raise SymcoreError("Law itself is only a base class. Use Weibull(...), Law.from_hazard(...) or the like.")
 
     def _failure(self, t: sp.Expr) -> sp.Expr:
         return 1 - self._survival(t)
@@ -311,9 +309,7 @@ class Law:
         )
 
 
-def over_laws(
-    kernel: Callable[..., Any], name: str, laws: Iterable[Law], *last: sp.Expr, **options: Any
-) -> sp.Expr:
+def over_laws(kernel: Callable[..., Any], name: str, laws: Iterable[Law], *last: sp.Expr, **options: Any) -> sp.Expr:
     """Call a kernel that reads laws by `read_lifetimes`, with further operands after theirs."""
     recipes = [law._recipe() for law in laws]
     words = " ".join(word for own, _ in recipes for word in own)

@@ -104,6 +104,4 @@ class AbstractLaw(Law):
         return sp.Function(f"{self._names['density']}^*")(s)
 
     def _recipe(self) -> Recipe:
-        raise SymcoreError(
-            f"The abstract law {self._names['density']}(t) has no values. Give a definite law."
-        )
+        raise SymcoreError(f"The abstract law {self._names['density']}(t) has no values. Give a definite law.")

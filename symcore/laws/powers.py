@@ -58,11 +58,7 @@ def _exact_root(base: sp.Expr, order: int) -> sp.Expr | None:
         return None
     number, rest = base.as_coeff_Mul()
     powers = {} if rest == 1 else rest.as_powers_dict()
-    if not (
-        number.is_Rational and number >= 0 and all(n.is_Integer and n % order == 0 for n in powers.values())
-    ):
+    if not (number.is_Rational and number >= 0 and all(n.is_Integer and n % order == 0 for n in powers.values())):
         return None
     root = sp.root(number, order)
-    return (
-        sp.Mul(root, *(factor ** (n // order) for factor, n in powers.items())) if root.is_Rational else None
-    )
+    return sp.Mul(root, *(factor ** (n // order) for factor, n in powers.items())) if root.is_Rational else None

@@ -78,11 +78,7 @@ class Gamma(Law):
         return _incomplete(sp.uppergamma, self.shape, x)
 
     def _failure(self, t: sp.Expr) -> sp.Expr:
-        return (
-            1 - self._survival(t)
-            if self.shape == 1
-            else _incomplete(sp.lowergamma, self.shape, self.rate * t)
-        )
+        return 1 - self._survival(t) if self.shape == 1 else _incomplete(sp.lowergamma, self.shape, self.rate * t)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         x = self.rate * t
@@ -98,9 +94,7 @@ class Gamma(Law):
     def _limited_mean(self, t: sp.Expr) -> sp.Expr:
         if t == sp.oo:
             return self._mean()
-        return t * self._survival(t) + self._mean() * _incomplete(
-            sp.lowergamma, self.shape + 1, self.rate * t
-        )
+        return t * self._survival(t) + self._mean() * _incomplete(sp.lowergamma, self.shape + 1, self.rate * t)
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return (self.rate / (self.rate + s)) ** self.shape
@@ -383,6 +377,4 @@ def _incomplete(function: type, order: sp.Expr, x: sp.Expr) -> sp.Expr:
     """An incomplete gamma function over the complete one, which SymPy must not write out as a sum."""
     if x in (0, sp.oo):
         return sp.S(int((x == 0) == (function is sp.uppergamma)))
-    return function(order, x, evaluate=False) / sp.gamma(
-        order, evaluate=bool((order - _MOST_STAGES).is_negative)
-    )
+    return function(order, x, evaluate=False) / sp.gamma(order, evaluate=bool((order - _MOST_STAGES).is_negative))

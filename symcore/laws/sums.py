@@ -1,6 +1,8 @@
 """The law of a sum of independent quantities."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -149,7 +151,9 @@ class Sum(Law):
         """Adding a uniform quantity averages the other law over an interval."""
         for law, box in ((self.first, self.second), (self.second, self.first)):
             if isinstance(box, Uniform) and law._excess(sp.Dummy()) is not None:
-                curve = partial(law._anywhere, "survival") if measure == "density" else law._excess
+                curve: Callable[[sp.Expr], Any] = (
+                    partial(law._anywhere, "survival") if measure == "density" else law._excess
+                )
                 mean = (curve(t - box.high) - curve(t - box.low)) / (box.high - box.low)
                 return 1 - mean if measure == "failure" else mean
         return None

@@ -90,19 +90,13 @@ class MarkovChain:
     def lumped(self, keep: _States = ()) -> "MarkovChain":
         """The smallest chain with the same measures, exactly. The states in `keep` stay on their own."""
         graph, apart = self._graph, definition.read_states(keep, self._names, "state")
-        borders = [
-            [state for state in group if state in graph.index] for group in (self.up or (), *zip(apart))
-        ]
+        borders = [[state for state in group if state in graph.index] for group in (self.up or (), *zip(apart))]
         if not any(borders):
             raise SymcoreError("Lumping keeps up and down states apart. Give up=, or the states to keep=.")
         blocks = lumping.partition(graph.states, graph.rates, borders)
         names, was = tuple(block[0] for block in blocks), self.blocks
         up = None if self.up is None else set(self.up).__contains__
-        chain = (
-            type(self)
-            .__new__(type(self))
-            ._define(names, lumping.quotient(graph.rates, blocks), up, self.start)
-        )
+        chain = type(self).__new__(type(self))._define(names, lumping.quotient(graph.rates, blocks), up, self.start)
         chain._blocks = {block[0]: tuple(old for state in block for old in was[state]) for block in blocks}
         chain._accepts = self._accepts
         return chain
@@ -133,9 +127,7 @@ class MarkovChain:
     def failure_frequency(self, t: Value | None = None, *, kind: str | None = None) -> Formula:
         """The mean number of passages from up to down per unit of time."""
         reason = "The failure frequency is the flow from the up states to the down states"
-        return self._mean(
-            self._graph, self._failures, t, kind, ("omega", "omega"), "Failure frequency", reason
-        )
+        return self._mean(self._graph, self._failures, t, kind, ("omega", "omega"), "Failure frequency", reason)
 
     def reward_rate(
         self,
@@ -147,9 +139,7 @@ class MarkovChain:
     ) -> Formula:
         """The mean cost or income per unit of time, from {state: per unit of time} and {(from, to): per passage}."""
         if not (isinstance(states, Mapping | None) and isinstance(transitions, Mapping | None)):
-            raise SymcoreError(
-                "Give the rewards as states={state: value} and transitions={(from, to): value}."
-            )
+            raise SymcoreError("Give the rewards as states={state: value} and transitions={(from, to): value}.")
         given = {definition.read_state(s, self._names, "state"): parse(v) for s, v in (states or {}).items()}
         reward, passages = dict(given), definition.read_edges(transitions or {}, "reward")[1]
         for (source, target), value in passages.items():
@@ -275,9 +265,7 @@ class MarkovChain:
                 "Rename that parameter, or name the time otherwise."
             )
         if self.start is None and time is not sp.oo:
-            raise SymcoreError(
-                f"A measure in time depends on the start. Give start=, one of {listing(self.states)}."
-            )
+            raise SymcoreError(f"A measure in time depends on the start. Give start=, one of {listing(self.states)}.")
         return time
 
     def _remarks(self, graph: Graph) -> list[Condition]:
@@ -292,9 +280,7 @@ class MarkovChain:
     @cached_property
     def _working(self) -> dict[State, sp.Expr]:
         if self.up is None:
-            raise SymcoreError(
-                f"This measure needs the up states. Give up=[...], from {listing(self.states)}."
-            )
+            raise SymcoreError(f"This measure needs the up states. Give up=[...], from {listing(self.states)}.")
         return indicator(self.up)
 
     @cached_property
@@ -308,15 +294,13 @@ class MarkovChain:
     @cached_property
     def _until_failure(self) -> Graph:
         if self.start is None:
-            raise SymcoreError(
-                f"The first failure depends on the start. Give start=, one of {listing(self.states)}."
-            )
+            raise SymcoreError(f"The first failure depends on the start. Give start=, one of {listing(self.states)}.")
         return measures.until_failure(self._graph, self._working)
 
     # Equations and pictures
 
     def equations(self, t: str | sp.Symbol | None = None) -> Step:
-        """The balance equations, or with a name for time Kolmogorov's: a sequence of `sympy.Eq` that typesets itself."""
+        """The balance equations, or with a name for time Kolmogorov's: a sequence of `sympy.Eq`."""
         equations = Equations(Graph(self.states, self._rates, has_start=False), self.parameters)
         if t is not None and not parse(t).is_Symbol:
             raise SymcoreError("Give the name of the time variable, as in equations('t').")

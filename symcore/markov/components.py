@@ -76,9 +76,7 @@ class System:
         size = sum(member.count if isinstance(member, Component) else 1 for member in self.members)
         self.needed = size if needed is None else _whole(needed, "needed", 1)
         if self.needed > size:
-            raise SymcoreError(
-                f"needed is {needed}, but the system has only {size}. Lower it or add members."
-            )
+            raise SymcoreError(f"needed is {needed}, but the system has only {size}. Lower it or add members.")
         if standby not in _MODES:
             raise SymcoreError(
                 f"standby must be 'hot', 'warm' or 'cold', not {standby!r}.{suggestion(standby, _MODES)}"
@@ -215,10 +213,7 @@ def _changed(state: _State, place: int, change: int) -> _State:
 def _distinct(names: list[str]) -> list[str]:
     """Number the names that occur more than once: pump#1, pump#2."""
     total = Counter(names)
-    return [
-        f"{name}#{names[: place + 1].count(name)}" if total[name] > 1 else name
-        for place, name in enumerate(names)
-    ]
+    return [f"{name}#{names[: place + 1].count(name)}" if total[name] > 1 else name for place, name in enumerate(names)]
 
 
 def _check_standby_rate(component: Component, warm: bool) -> None:

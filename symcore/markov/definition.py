@@ -31,7 +31,7 @@ def read_edges(given: Any, what: str) -> tuple[tuple[State, ...], Transitions]:
     edges: Transitions = {}
     for item in given:
         try:
-            source, target, value = () if isinstance(item, str) else item
+            source, target, value = [] if isinstance(item, str) else item
             states[source] = states[target] = None
         except (TypeError, ValueError):
             raise SymcoreError(f"{item!r} is not a transition between two named states. {form}") from None
@@ -152,9 +152,7 @@ def read_state(given: Any, states: Collection[State], role: str) -> State:
     if not _is_among(given, states):
         twins = [state for state in states if str(state) == str(given)]
         advice = f" Did you mean {twins[0]!r}?" if twins else suggestion(given, list(states)[:2000])
-        raise SymcoreError(
-            f"The {role} {given!r} is not in the graph.{advice} The states are {listing(states)}."
-        )
+        raise SymcoreError(f"The {role} {given!r} is not in the graph.{advice} The states are {listing(states)}.")
     return given
 
 

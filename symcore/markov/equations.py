@@ -64,8 +64,7 @@ class Equations:
     def _probabilities(self, argument: sp.Expr | None = None, mark: str = "") -> dict[State, sp.Expr]:
         names = {state: indexed(("P", "p", "pi"), state, self.taken) + mark for state in self.graph.states}
         return {
-            state: sp.Symbol(name) if argument is None else sp.Function(name)(argument)
-            for state, name in names.items()
+            state: sp.Symbol(name) if argument is None else sp.Function(name)(argument) for state, name in names.items()
         }
 
     def _flows(self, chance: Mapping[State, sp.Expr]) -> Iterator[tuple[State, sp.Expr, sp.Expr]]:
@@ -94,17 +93,10 @@ class Equations:
 
     def kolmogorov(self, t: sp.Symbol) -> Step:
         chance = self._probabilities(t)
-        start = (
-            f", from the state “{braced(self.graph.states[:1])[1:-1]}” at time 0"
-            if self.graph.has_start
-            else ""
-        )
+        start = f", from the state “{braced(self.graph.states[:1])[1:-1]}” at time 0" if self.graph.has_start else ""
         return Step(
             f"Kolmogorov's equations: each probability changes by its inflow less its outflow{start}",
-            *(
-                equation(sp.Derivative(chance[state], t), into - out)
-                for state, into, out in self._flows(chance)
-            ),
+            *(equation(sp.Derivative(chance[state], t), into - out) for state, into, out in self._flows(chance)),
         )
 
     def _large(self, words: str, *equations: sp.Basic) -> Step:
@@ -129,20 +121,13 @@ class Equations:
     def _several_endings(self) -> list[Step]:
         graph, chance = self.graph, self._probabilities()
         time = {state: sp.Symbol(indexed(("tau", "theta"), state, self.taken)) for state in graph.transient}
-        before = Equations(
-            Graph(graph.states, {e: r for e, r in graph.rates.items() if e[0] in time}), self.taken
-        )
-        flows = {
-            state: sides for state, *sides in before._flows(dict.fromkeys(graph.states, sp.S.Zero) | time)
-        }
+        before = Equations(Graph(graph.states, {e: r for e, r in graph.rates.items() if e[0] in time}), self.taken)
+        flows = {state: sides for state, *sides in before._flows(dict.fromkeys(graph.states, sp.S.Zero) | time)}
         steps = [
             Step(
                 f"The chain ends in one of {len(graph.endings)} closed classes. "
                 "Until then it spends these mean times in the other states",
-                *(
-                    equation(flows[state][1], flows[state][0] + int(state == graph.states[0]))
-                    for state in time
-                ),
+                *(equation(flows[state][1], flows[state][0] + int(state == graph.states[0])) for state in time),
             )
         ]
         for ending in graph.endings:
@@ -187,16 +172,8 @@ class Equations:
         graph = self.graph
         if not self.is_listed:
             terms = sp.Symbol("Q_ij") * sp.Symbol("tau_j")
-            return [
-                self._large(
-                    "the mean times to failure from the up states solve", equation(_over(terms, "j"), -1)
-                )
-            ]
-        time = {
-            state: sp.Symbol(indexed(("tau", "theta"), state, self.taken))
-            for state in graph.states
-            if state in up
-        }
+            return [self._large("the mean times to failure from the up states solve", equation(_over(terms, "j"), -1))]
+        time = {state: sp.Symbol(indexed(("tau", "theta"), state, self.taken)) for state in graph.states if state in up}
         exits, onward = graph.flows(time, dict.fromkeys(graph.states, sp.S.One)), graph.flows(time, time)
         return [
             Step(
@@ -226,10 +203,7 @@ class Equations:
             *steps,
             Step(
                 "The Laplace transform makes the equations algebraic",
-                *(
-                    equation(s * image[i] - int(i == first), into - out)
-                    for i, into, out in self._flows(image)
-                ),
+                *(equation(s * image[i] - int(i == first), into - out) for i, into, out in self._flows(image)),
             ),
             Step("Solve them by eliminating the states one by one", *result),
             Step(

@@ -4,6 +4,8 @@ Scaling a state's rates and rewards by one factor changes no ratio, so each row 
 with no common factor.
 """
 
+from typing import Any
+
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, multiply
 from symcore.markov.cycle import Cycle, Order, watched
 from symcore.numeric.kernels.chains import BOTTOM, TOP
@@ -22,9 +24,7 @@ def exact_ratio(cycle: Cycle, order: Order, ring: Ring, budget: int) -> Quotient
         return _eliminate(rows, order, budget)
     # With only λ and μ, say, all depends on their ratio, and one variable is ten times quicker than two.
     second = ring.context.gen(1)
-    found = _eliminate(
-        [{key: value.subs({1: 1}) for key, value in row.items()} for row in rows], order, budget
-    )
+    found = _eliminate([{key: value.subs({1: 1}) for key, value in row.items()} for row in rows], order, budget)
     top, bottom = (_homogeneous(side) for side in (found.top, found.bottom))
     lacking = degree - int(top.total_degree() - bottom.total_degree())
     return Quotient(top * second ** max(lacking, 0), bottom * second ** max(-lacking, 0))
@@ -50,7 +50,7 @@ def _homogeneous(polynomial: Polynomial) -> Polynomial:
 def _eliminate(rows: list[_Row], order: Order, budget: int) -> Quotient:
     for state, sources in watched(order):
         row, rows[state] = rows[state], {}
-        total = sum(value for key, value in row.items() if key >= 0)
+        total: Any = sum(value for key, value in row.items() if key >= 0)
         if total.is_zero():
             raise ZeroDivisionError
         for source in sources:

@@ -52,9 +52,7 @@ def explore(successors: Successors, start: Hashable, *, max_states: int = MAX_ST
             edge = state, known[target]
             transitions[edge] = transitions[edge] + rate if edge in transitions else rate
     if not transitions:
-        raise SymcoreError(
-            f"No transition leaves the start state {start!r}. Give it one with a nonzero rate."
-        )
+        raise SymcoreError(f"No transition leaves the start state {start!r}. Give it one with a nonzero rate.")
     return transitions
 
 
@@ -78,8 +76,7 @@ def _require_hashable(state: object) -> None:
         hash(state)
     except TypeError:
         raise SymcoreError(
-            f"{state!r} cannot be a state, because it can change. "
-            "Use a text, a number, a tuple or a frozenset."
+            f"{state!r} cannot be a state, because it can change. Use a text, a number, a tuple or a frozenset."
         ) from None
 
 

@@ -30,9 +30,7 @@ def indicator(states: Iterable[State]) -> dict[State, sp.Expr]:
 
 def class_cycle(graph: Graph, ending: list[State], top: Rewards, bottom: Rewards | None = None) -> Cycle:
     part = graph.part(ending)
-    return Cycle(
-        len(ending), part.numbered, part.number(top), None if bottom is None else part.number(bottom)
-    )
+    return Cycle(len(ending), part.numbered, part.number(top), None if bottom is None else part.number(bottom))
 
 
 def long_run(graph: Graph, reward: Rewards, name: str, kind: str | None) -> Forms:
@@ -107,9 +105,7 @@ def transform(graph: Graph, reward: Rewards, s: sp.Symbol, *, to_invert: bool = 
         return None
     if not to_invert:
         return routes.written(cycle, ring, quotient) / s
-    return (
-        Writer(ring).write(quotient) / s if has_simple_poles(quotient.bottom, ring.atoms.index(s)) else None
-    )
+    return Writer(ring).write(quotient) / s if has_simple_poles(quotient.bottom, ring.atoms.index(s)) else None
 
 
 def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | None) -> Forms:

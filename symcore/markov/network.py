@@ -42,9 +42,7 @@ class ActivityNetwork:
             for activity, value in (success or {}).items()
         }
         if any(source == end for source, _ in self.transitions):
-            raise SymcoreError(
-                f"Work stops at the end {end!r}, so no transition may leave it. Add a last node."
-            )
+            raise SymcoreError(f"Work stops at the end {end!r}, so no transition may leave it. Add a last node.")
         if self.success.get(end, 1) != 1:
             raise SymcoreError(f"The end {end!r} is only reached, and cannot fail. Add a last node after it.")
         self.parameters = parameters_of(*self.transitions.values(), *self.success.values())
@@ -66,9 +64,7 @@ class ActivityNetwork:
                 if not value.is_number:
                     conditions.append(Condition(sp.Le(value, 1, evaluate=False), reason))
                 elif not 0 <= value <= 1 + _ROUNDING:
-                    raise SymcoreError(
-                        f"Activity {activity!r} has {float(value):g}, but {reason}, and not negative."
-                    )
+                    raise SymcoreError(f"Activity {activity!r} has {float(value):g}, but {reason}, and not negative.")
         return conditions
 
     def success_probability(self, *, kind: str | None = None) -> Formula:
@@ -88,9 +84,7 @@ class ActivityNetwork:
             inner = graph.part(useful)
             moves = {edge: gain for edge, gain in inner.numbered.items() if edge[0] != edge[1]}
             ends = inner.number({state: compact(sp.S.One - onward.get(state, 0)) for state in useful})
-            forms = routes.solve(
-                restarting(len(useful), moves, ends, inner.number(arrivals), ends), "P", kind
-            )
+            forms = routes.solve(restarting(len(useful), moves, ends, inner.number(arrivals), ends), "P", kind)
         system = self._system(useful)
         return Formula(
             forms,

@@ -58,9 +58,7 @@ def _long_run(chain: MarkovChain, rates: _Rates, share: _Shares) -> dict[str, ar
     found = {f"probability_{state}": share[state] for state in chain.states} | {
         "availability": sum((share[state] for state in chain.states if state in up), arb(0)),
         "unavailability": sum((share[state] for state in chain.states if state not in up), arb(0)),
-        "failure_frequency": sum(
-            (share[a] * r for (a, b), r in rates.items() if a in up and b not in up), arb(0)
-        ),
+        "failure_frequency": sum((share[a] * r for (a, b), r in rates.items() if a in up and b not in up), arb(0)),
     }
     if float(found["failure_frequency"]) > 0:
         found["mean_up_time"] = found["availability"] / found["failure_frequency"]

@@ -61,9 +61,7 @@ def _layout(cycle: Cycle) -> tuple[list[sp.Expr], tuple[tuple[str, Any], ...]]:
     values = {rest: place for place, rest in enumerate(dict.fromkeys(rest for _, rest in split.values()))}
     picks = {value: (values[rest], float(factor)) for value, (factor, rest) in split.items()}
     rows = cycle.rows(complement=cycle.is_share)
-    entries = tuple(
-        (state, key, *picks[value]) for state, row in enumerate(rows) for key, value in row.items()
-    )
+    entries = tuple((state, key, *picks[value]) for state, row in enumerate(rows) for key, value in row.items())
     return list(values), (("entries", entries), ("size", cycle.size), ("share", cycle.is_share))
 
 

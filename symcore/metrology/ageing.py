@@ -186,7 +186,5 @@ def reached(alive: sp.Expr) -> Condition:
 
 def read_life(value: object, what: str) -> Law:
     if not isinstance(value, Law):
-        raise SymcoreError(
-            f"The {what} must be a law or a drift model, such as Exponential(0.001), not {value!r}."
-        )
+        raise SymcoreError(f"The {what} must be a law or a drift model, such as Exponential(0.001), not {value!r}.")
     return value

@@ -103,14 +103,11 @@ class CanonicalDecomposition:
         steps = self._decomposition(known, at)
         means = [parse(entry) for entry in self._mean[:at].tolist()]
         if self._exact:
-            steps.append(
-                Step("Before any reading, the forecast is the mean.", equation(_m(0, at), means[-1]))
-            )
+            steps.append(Step("Before any reading, the forecast is the mean.", equation(_m(0, at), means[-1])))
             for k, value in enumerate(values, 1):
                 news = value - means[k - 1]
                 means = [
-                    compact(mean + news * phi)
-                    for mean, phi in zip(means, self._functions[:, k - 1], strict=False)
+                    compact(mean + news * phi) for mean, phi in zip(means, self._functions[:, k - 1], strict=False)
                 ]
                 shown = [equation(_m(k, i), means[i - 1]) for i in sorted({k + 1, at})] if k < known else []
                 reason = f"Reading {k} corrects it by what it did not foretell."
@@ -142,9 +139,7 @@ class CanonicalDecomposition:
     def curve(self, readings: Iterable[float]) -> tuple[Array, Array]:
         """Return the forecast and its variance at every verification, given the first few `readings`."""
         if self.parameters:
-            raise SymcoreError(
-                f"A curve needs numbers for {listing(self.parameters)}. Use forecast() for a formula."
-            )
+            raise SymcoreError(f"A curve needs numbers for {listing(self.parameters)}. Use forecast() for a formula.")
         values = _floats(_listed(readings, "readings"), "readings")
         known = len(values)
         if values.ndim != 1 or known > self._size:

@@ -107,9 +107,7 @@ class Drift(AgeingLaw):
             return self._both(scores, Normal(0, 1))
         if self._fixed[0] and not self._fixed[1]:
             return self._from_fixed_start(top, bottom)
-        return self._over_rates(
-            _ANY, lambda a: self._both(limits.mapped(lambda end: end - a * top / bottom), start)
-        )
+        return self._over_rates(_ANY, lambda a: self._both(limits.mapped(lambda end: end - a * top / bottom), start))
 
     def _from_fixed_start(self, top: sp.Expr, bottom: sp.Expr) -> Tails:
         rates = self._limits.mapped(lambda end: (end - self.start._mean()) * bottom / top)
@@ -120,9 +118,7 @@ class Drift(AgeingLaw):
         return fit, failed
 
     def _over_rates(self, rates: Limits, given: Callable[[sp.Expr], Tails]) -> Tails:
-        return rates.average(self.rate, lambda a: given(a)[0]), rates.average(
-            self.rate, lambda a: given(a)[1]
-        )
+        return rates.average(self.rate, lambda a: given(a)[0]), rates.average(self.rate, lambda a: given(a)[1])
 
     def _throughout(self, top: sp.Expr, bottom: sp.Expr) -> Tails:
         """The same for being within the limits both at the start and then."""
@@ -277,10 +273,7 @@ class Drift(AgeingLaw):
             moving = [sign * self.rate._mean() > 0 for sign in self._limits.sides]
             return sp.Piecewise((sp.oo, sp.Or(*moving)), (0, True))
         low, high = self.rate.support
-        if len(self._limits.sides) == 1:
-            receding = low < 0 if 1 in self._limits.sides else high > 0
-        else:
-            receding = sp.false
+        receding = (low < 0 if 1 in self._limits.sides else high > 0) if len(self._limits.sides) == 1 else sp.false
         # Units whose rate is within 1/g of zero are still fit when the trend reaches g.
         slow = sp.true if self._normal else self.rate._anywhere("density", sp.S.Zero) > 0
         return sp.Piecewise((0, receding), (self._order(), slow), (sp.oo, True))

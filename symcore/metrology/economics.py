@@ -101,9 +101,7 @@ class ServiceEconomics:
             length = finite(duration, "duration")
             rate = chain.reward_rate(states=state_costs or {}, transitions=transition_costs or {})
             cost = rate * length
-            derived["operating_cost"] = cost.replace(
-                conditions=[*cost.conditions, positive(length, "duration")]
-            )
+            derived["operating_cost"] = cost.replace(conditions=[*cost.conditions, positive(length, "duration")])
         if twice := [name for name in derived if name in inputs]:
             raise SymcoreError(f"The chain gives {twice[0]}, so leave that argument out.")
         return cls(**derived, **inputs)
@@ -142,9 +140,7 @@ class ServiceEconomics:
     def break_even_cost(self) -> Formula:
         """The cost of servicing at which the gain is 0; negative if servicing harms even when free."""
         cost, name = _gain() + _SERVICE, sp.Symbol("C_M^*")
-        step = Step(
-            "Servicing pays if and only if `G > 0`, that is, while its cost is below", equation(name, cost)
-        )
+        step = Step("Servicing pays if and only if `G > 0`, that is, while its cost is below", equation(name, cost))
         return self._formula(cost, name, "Break-even cost of servicing", further=[_gain_step(), step])
 
     def verdict(self, values: Mapping[Any, Any] | None = None) -> Verdict:
@@ -203,9 +199,7 @@ class ServiceEconomics:
             found = [step for symbol, f in self._derived.items() if symbol in used for step in f.steps]
             found += [Step(why, equation(s, value)) for s, (why, value) in _DEFINITIONS.items() if s in used]
             found += further or ([] if expr.is_Symbol else [Step("Take their ratio.", equation(name, expr))])
-            if inputs := [
-                equation(s, value) for s, value in self._values.items() if s in used and s != value
-            ]:
+            if inputs := [equation(s, value) for s, value in self._values.items() if s in used and s != value]:
                 found.append(Step("Put in the inputs.", *inputs))
             return list(dict.fromkeys(found))
 

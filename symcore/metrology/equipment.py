@@ -69,9 +69,7 @@ class _Series(AgeingLaw):
         self._require_density()
         parts = list(self._parts.values())
         alive = [part._survival(t) for part in parts]
-        return sp.Add(
-            *(sp.Mul(part._density(t), *alive[:i], *alive[i + 1 :]) for i, part in enumerate(parts))
-        )
+        return sp.Add(*(sp.Mul(part._density(t), *alive[:i], *alive[i + 1 :]) for i, part in enumerate(parts)))
 
     def _require_density(self) -> None:
         for part in self._parts.values():

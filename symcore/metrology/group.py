@@ -29,9 +29,7 @@ def group_policies(
     The first three policies are those of Franchuk and Samoilov (2019); the fourth is ours.
     """
     if not isinstance(instruments, Mapping) or not instruments:
-        raise SymcoreError(
-            "Give the instruments as a dict of laws, such as {'gauge': sc.Exponential(0.001)}."
-        )
+        raise SymcoreError("Give the instruments as a dict of laws, such as {'gauge': sc.Exponential(0.001)}.")
     required = quantities.probability(reliability)
     costs = cost if isinstance(cost, Mapping) else dict.fromkeys(instruments, cost)
     if unmatched := [name for name in (*instruments, *costs) if (name in costs) != (name in instruments)]:
@@ -70,7 +68,5 @@ def _own_interval(name: str, laws: list[Law], reliability: float) -> float:
             "Lower the reliability, or leave it out."
         )
     if math.isinf(interval):
-        raise SymcoreError(
-            f"{name} never falls to the reliability {reliability:g}, so leave it out of the plan."
-        )
+        raise SymcoreError(f"{name} never falls to the reliability {reliability:g}, so leave it out of the plan.")
     return interval

@@ -157,24 +157,17 @@ class MetrologicalComplex(Ageing):
             return in_series(tails)
         if t == 0:
             return sp.S.One, sp.S.Zero
-        return _within_limit(
-            self.loss_limit, [station._measures(t, None)["U"] for station in stations], tails
-        )
+        return _within_limit(self.loss_limit, [station._measures(t, None)["U"] for station in stations], tails)
 
     def _measuring_step(self, t: sp.Expr) -> Step:
         losses, fit, failed = ([indexed(letter, name)(t) for name in self.workstations] for letter in "UPQ")
         name = indexed("P", "measuring")(t)
         stations = [
-            equation(own, station._survival(t))
-            for own, station in zip(fit, self.workstations.values(), strict=True)
+            equation(own, station._survival(t)) for own, station in zip(fit, self.workstations.values(), strict=True)
         ]
         if self.loss_limit is None:
-            return Step(
-                "No loss is allowed: every workstation must be fit.", equation(name, sp.Mul(*fit)), *stations
-            )
-        reason = (
-            "Sum the probabilities of those sets of failed workstations whose losses keep within the limit."
-        )
+            return Step("No loss is allowed: every workstation must be fit.", equation(name, sp.Mul(*fit)), *stations)
+        reason = "Sum the probabilities of those sets of failed workstations whose losses keep within the limit."
         if len(fit) > _MOST_WRITTEN_OUT:
             return Step(reason, *stations)
         total = _within_limit(self.loss_limit, losses, list(zip(fit, failed, strict=True)))[0]
@@ -193,10 +186,7 @@ class MetrologicalComplex(Ageing):
 
     def _total(self, t: Value, age: Value | None, letter: str, title: str) -> Formula:
         time = parse(t)
-        terms = {
-            indexed(letter, name)(time): w._over(t, age, letter, title)
-            for name, w in self.workstations.items()
-        }
+        terms = {indexed(letter, name)(time): w._over(t, age, letter, title) for name, w in self.workstations.items()}
         name = sp.Function(letter)(time)
         step = Step(
             "The workstations do not stand in for one another, so their shares add.",

@@ -54,9 +54,7 @@ class Limits:
 
     def tails(self) -> dict[int, "Limits"]:
         """What lies beyond each limit."""
-        return {
-            sign: Limits(end, sp.oo) if sign > 0 else Limits(-sp.oo, end) for sign, end in self.sides.items()
-        }
+        return {sign: Limits(end, sp.oo) if sign > 0 else Limits(-sp.oo, end) for sign, end in self.sides.items()}
 
     def hold(self, value: sp.Expr) -> sp.Basic:
         return sp.And(*(value <= end if sign > 0 else value >= end for sign, end in self.sides.items()))
@@ -119,7 +117,5 @@ def read_quantity(value: Law | Value, what: str) -> Law:
     if isinstance(value, Law):
         return value
     if value is None or isinstance(value, type | list | tuple):
-        raise SymcoreError(
-            f"The {what} must be a law, such as Normal(0, 1), or a fixed value, not {value!r}."
-        )
+        raise SymcoreError(f"The {what} must be a law, such as Normal(0, 1), or a fixed value, not {value!r}.")
     return Deterministic(value)

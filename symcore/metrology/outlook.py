@@ -92,9 +92,7 @@ def assess(records: Sequence[Record], settings: Settings) -> list[Outlook]:
         _withhold_idle_dates(assessed)
     for outlook in assessed:
         if outlook.interval and outlook.far:
-            outlook.notes.append(
-                f"Far beyond the data: {outlook.interval / outlook.reach:.3g} times their reach."
-            )
+            outlook.notes.append(f"Far beyond the data: {outlook.interval / outlook.reach:.3g} times their reach.")
     return assessed
 
 
@@ -146,9 +144,7 @@ def _judge(records: list[Record], forecast: Forecast, settings: Settings) -> Ite
         if drifting[row] and math.isfinite(by_mean[row]):
             outlook.mean_crossing = _rounded_down(by_mean[row], settings)
         if exact[row] and not settings.uncertainty:
-            outlook.notes.append(
-                "The readings show no scatter, so the band has no width; give --uncertainty."
-            )
+            outlook.notes.append("The readings show no scatter, so the band has no width; give --uncertainty.")
         if not record.has_limits and math.isinf(settings.max_uncertainty):
             outlook.status = NO_LIMITS
         elif unsure[row]:
@@ -165,9 +161,7 @@ def _is_significant(forecast: Forecast) -> np.ndarray:
     return visible & (np.abs(forecast.rate) > stdtrit(forecast.freedom, 0.975) * forecast.rate_error)
 
 
-def _set_interval(
-    outlook: Outlook, by_band: float, by_uncertainty: float, horizon: float, settings: Settings
-) -> None:
+def _set_interval(outlook: Outlook, by_band: float, by_uncertainty: float, horizon: float, settings: Settings) -> None:
     interval = min(by_band, by_uncertainty, settings.max_interval)
     if interval > horizon:
         outlook.notes.append("The band meets no limit in any foreseeable time; --max-interval sets a date.")

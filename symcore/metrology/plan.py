@@ -52,9 +52,7 @@ def by_instrument(outlooks: Sequence[Outlook], *, dated: bool) -> list[Instrumen
     return instruments
 
 
-def plan_group(
-    instruments: Sequence[InstrumentOutlook], visit_cost: float, *, dated: bool
-) -> GroupPlan | None:
+def plan_group(instruments: Sequence[InstrumentOutlook], visit_cost: float, *, dated: bool) -> GroupPlan | None:
     """Plan for the instruments that have an interval ahead of them; None if there are fewer than two."""
     members = [instrument for instrument in instruments if instrument.interval]
     if len(members) < 2:

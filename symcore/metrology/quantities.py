@@ -21,9 +21,7 @@ def amount(value: Any, name: str, *, zero: bool = True) -> float:
     """Return a finite number that is positive, or else `zero`."""
     result = number(value, name)
     if not 0 <= result <= 1e100 or (result == 0 and not zero):
-        raise SymcoreError(
-            f"The {name} must be finite and {'0 or more' if zero else 'above 0'}, not {result:g}."
-        )
+        raise SymcoreError(f"The {name} must be finite and {'0 or more' if zero else 'above 0'}, not {result:g}.")
     return result
 
 

@@ -67,9 +67,7 @@ class VerificationSchedule:
         count = sp.Dummy("k")
         return substitute(scoped(self.life._age(-count * sp.log(self.reliability))), {count: k})
 
-    def _formula(
-        self, expr: sp.Expr, name: sp.Expr, title: str, steps: list[Step], whole: Condition
-    ) -> Formula:
+    def _formula(self, expr: sp.Expr, name: sp.Expr, title: str, steps: list[Step], whole: Condition) -> Formula:
         k, t, level = sp.Symbol("k"), sp.Symbol("t"), self.reliability
         demand = equation(P(_T(k)), sp.Pow(level, k, evaluate=False))
         recurrence = [
@@ -93,6 +91,4 @@ class VerificationSchedule:
 
 
 def _whole(k: sp.Expr) -> Condition:
-    return Condition(
-        sp.And(k >= 1, k < sp.oo, sp.floor(k) >= k), "verifications are numbered 1, 2, 3 and so on"
-    )
+    return Condition(sp.And(k >= 1, k < sp.oo, sp.floor(k) >= k), "verifications are numbered 1, 2, 3 and so on")

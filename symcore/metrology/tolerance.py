@@ -122,9 +122,7 @@ class ToleranceTest:
         def beyond(sign: int, items: Limits) -> sp.Expr:
             if self.error._atom() is not None:
                 return self._share(items.overlap(self._errors(accept, self.error._mean())), sign)
-            return self._near(
-                sign, items, lambda x: self._errors(accept, x).inside(self.error, law_is_below=sign < 0)
-            )
+            return self._near(sign, items, lambda x: self._errors(accept, x).inside(self.error, law_is_below=sign < 0))
 
         if (fixed := self.process._atom()) is not None:
             return self._good.outside(self.process) * self._errors(accept, fixed).inside(self.error)
@@ -155,9 +153,7 @@ class ToleranceTest:
 
     def _reading(self, accept: Limits) -> Step:
         errors, law = self._errors(accept, _x), sp.Function("F_e")
-        chance = (law(errors.upper) if 1 in errors.sides else 1) - (
-            law(errors.lower) if -1 in errors.sides else 0
-        )
+        chance = (law(errors.upper) if 1 in errors.sides else 1) - (law(errors.lower) if -1 in errors.sides else 0)
         return Step(
             "The true value `x` has the density `f`, and the error the distribution function `F_e`. "
             "An item is accepted with the probability",
@@ -187,9 +183,7 @@ class ToleranceTest:
         **more: Any,
     ) -> Formula:
         conditions = [*self._conditions, *self._accept_conditions, *conditions]
-        return Formula(
-            expr, name, title=title, steps=steps, conditions=conditions, accepts=self.parameters, **more
-        )
+        return Formula(expr, name, title=title, steps=steps, conditions=conditions, accepts=self.parameters, **more)
 
 
 def required_reliability(
@@ -236,8 +230,7 @@ def required_reliability(
 def _check_event(given: object, *allowed: str) -> None:
     if given is not None and not (isinstance(given, str) and given in allowed):
         raise SymcoreError(
-            f"given must be {allowed[0]!r} or {allowed[1]!r}, not {given!r}. "
-            "Leave it out for the joint probability."
+            f"given must be {allowed[0]!r} or {allowed[1]!r}, not {given!r}. Leave it out for the joint probability."
         )
 
 
@@ -250,12 +243,8 @@ def _acceptance_limits(accept: Any, good: Limits) -> Limits:
         limit = finite(accept, "acceptance limit")
         if len(good.sides) == 2 and good.lower + good.upper != 0:
             raise SymcoreError("The tolerance is not symmetric about 0, so give accept=(lower, upper).")
-        accept = (
-            (-limit, limit) if len(good.sides) == 2 else (None, limit) if 1 in good.sides else (limit, None)
-        )
+        accept = (-limit, limit) if len(good.sides) == 2 else (None, limit) if 1 in good.sides else (limit, None)
     if len(accept) != 2:
         raise SymcoreError(f"accept takes a pair (lower, upper), not {len(accept)} values.")
-    lower, upper = (
-        own if new is None else new for new, own in zip(accept, (good.lower, good.upper), strict=True)
-    )
+    lower, upper = (own if new is None else new for new, own in zip(accept, (good.lower, good.upper), strict=True))
     return Limits(read_limit(lower, -sp.oo, "acceptance limit"), read_limit(upper, sp.oo, "acceptance limit"))

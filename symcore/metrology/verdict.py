@@ -29,8 +29,7 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f"<tr><td>{escape(label)}</td><td>{rounded(value, 6)}</td></tr>"
-            for label, value in self.figures.items()
+            f"<tr><td>{escape(label)}</td><td>{rounded(value, 6)}</td></tr>" for label, value in self.figures.items()
         )
         return f"<p>{escape(self.reason)}</p><table>{rows}</table>"
 

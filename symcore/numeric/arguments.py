@@ -75,9 +75,7 @@ def common_shape(arrays: Mapping[str, Any]) -> tuple[int, ...]:
         return np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
         shapes = listing(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
-        raise SymcoreError(
-            f"The shapes of {shapes} do not broadcast; for a grid, pass one as x[:, None]."
-        ) from None
+        raise SymcoreError(f"The shapes of {shapes} do not broadcast; for a grid, pass one as x[:, None].") from None
 
 
 def describe_first(where: Any, arrays: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ import random
 import threading
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import arb, ctx, fmpq
@@ -13,7 +13,7 @@ from flint import arb, ctx, fmpq
 from symcore.numeric.operations import NAN, OPERATIONS
 from symcore.numeric.program import Program
 
-Exact = fmpq | float  # the float is infinite or NaN
+Exact: TypeAlias = fmpq | float  # the float is infinite or NaN
 
 _PRECISION_IS_GLOBAL = threading.RLock()
 _NAMED = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler}
@@ -66,9 +66,7 @@ def _refine(
     for extra in spare:
         with _PRECISION_IS_GLOBAL, ctx.workprec(bits + extra):
             balls = _run(program, inputs(), nudge)
-            found = [
-                _settled(ball, bits) if old is None else old for old, ball in zip(found, balls, strict=True)
-            ]
+            found = [_settled(ball, bits) if old is None else old for old, ball in zip(found, balls, strict=True)]
         if all(each is not None for each in found):
             break
     return found
@@ -96,11 +94,7 @@ def _limits(program: Program, point: Sequence[Exact], bits: int) -> list[arb | N
         def inputs() -> list[arb]:
             steps = [arb(weight) * arb(2) ** -closeness for weight in line]
             return [
-                math.copysign(1, x) / abs(step)
-                if isinstance(x, float)
-                else x * (1 + step)
-                if x
-                else abs(step)
+                math.copysign(1, x) / abs(step) if isinstance(x, float) else x * (1 + step) if x else abs(step)
                 for x, step in zip(point, steps, strict=True)
             ]
 
@@ -137,8 +131,7 @@ def spread(program: Program, point: Sequence[Exact], doubts: Sequence[float]) ->
     """The largest relative uncertainty of an output, given those of the inputs."""
     with _PRECISION_IS_GLOBAL, ctx.workprec(512):
         inputs = [
-            arb(x) * arb(1, doubt) if isinstance(x, fmpq) else arb(x)
-            for x, doubt in zip(point, doubts, strict=True)
+            arb(x) * arb(1, doubt) if isinstance(x, fmpq) else arb(x) for x, doubt in zip(point, doubts, strict=True)
         ]
         unsure = [ball for ball in _run(program, inputs) if ball.is_finite() and not ball.is_exact()]
         return max((float(ball.rad()) / max(abs(float(ball)), 1e-300) for ball in unsure), default=0.0)

@@ -46,16 +46,12 @@ class Blocked:
         found = iter((row[0].min(), row[1].max()) for row in extremes)
         return result, [next(found) if x.ndim else (x, x) for x in inputs]
 
-    def _plan(
-        self, inputs: Sequence[Any], size: int
-    ) -> tuple[list[Any], list[tuple[Any, int, int | None, int]]]:
+    def _plan(self, inputs: Sequence[Any], size: int) -> tuple[list[Any], list[tuple[Any, int, int | None, int]]]:
         """Compute what is scalar at once, and give each other step a buffer that is no longer read."""
         slots: list[Any] = [self.constants.get(position) for position in range(len(self.steps))]
         for slot, x in zip(self.input_slots, inputs, strict=True):
             slots[slot] = x
-        last_read = {
-            operand: position for position, each in enumerate(self.steps) for operand in each.operands
-        }
+        last_read = {operand: position for position, each in enumerate(self.steps) for operand in each.operands}
         plan, free = [], []
         for position, (operation, operands, _) in enumerate(self.steps):
             if not operands:
@@ -83,8 +79,7 @@ class Blocked:
         box = [tuple(next(found)) if x.ndim else (x, x) for x in inputs]
         # Bit patterns are ordered like the floats only while these are not negative.
         return result, [
-            (x.min(), x.max()) if np.signbit(high) else (low, high)
-            for x, (low, high) in zip(inputs, box, strict=True)
+            (x.min(), x.max()) if np.signbit(high) else (low, high) for x, (low, high) in zip(inputs, box, strict=True)
         ]
 
     def _compile(self, pattern: tuple[bool, ...]) -> Callable[..., Any]:
@@ -98,18 +93,13 @@ class Blocked:
         lines.append(" for i in range(len(result)):")
         for slot in arrays:
             lines += [
-                f"  {end}{slot} = {pick}({end}{slot}, bits{slot}[i])"
-                for end, pick in (("low", "min"), ("high", "max"))
+                f"  {end}{slot} = {pick}({end}{slot}, bits{slot}[i])" for end, pick in (("low", "min"), ("high", "max"))
             ]
         for slot, (operation, operands, _) in enumerate(self.steps):
             if operands:
                 value = _INFIX.get(operation, f"np.{operation}({{}})").format(*(f"v{i}" for i in operands))
             else:
-                value = (
-                    repr(self.constants[slot])
-                    if slot in self.constants
-                    else f"x{slot}" + "[i]" * (slot in arrays)
-                )
+                value = repr(self.constants[slot]) if slot in self.constants else f"x{slot}" + "[i]" * (slot in arrays)
             lines.append(f"  v{slot} = {value}")
         lines += [
             f"  result[i] = v{self.output}",

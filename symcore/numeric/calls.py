@@ -29,7 +29,7 @@ def integral_operands(integral: sp.Integral) -> tuple[sp.Basic, ...]:
     if len(ends) != 2:
         raise SymcoreError(f"An integral over {variable} has no limits; give both.")
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
-    breaks = {_zero_of(level, variable) for level in _levels(integrand)} - {None}
+    breaks = {zero for level in _levels(integrand) if (zero := _zero_of(level, variable)) is not None}
     known = [point for point in breaks if point.free_symbols <= integral.free_symbols and point != 0]
     return sp.Lambda(variable, integrand), *ends, *sorted(known, key=sp.default_sort_key)
 

@@ -53,9 +53,7 @@ def _write_out(
 
     def keep(value: sp.Expr) -> None:
         times, length = uses[len(slots)], size(value)
-        if (times > 1 and length > (2 if len(slots) < tape.inputs else 1)) or (
-            times and length > _LONGEST_DEFINITION
-        ):
+        if (times > 1 and length > (2 if len(slots) < tape.inputs else 1)) or (times and length > _LONGEST_DEFINITION):
             definitions.append((next(names), value))
             value = definitions[-1][0]
         slots.append(value)

@@ -72,9 +72,7 @@ class Evaluator:
         if count > 1 or self._has_tape:
             for start in range(0, count, _BLOCK):
                 part = slice(start, start + _BLOCK)
-                for row, (value, sure) in enumerate(
-                    self._checked([x[part] if x.ndim else x for x in inputs])
-                ):
+                for row, (value, sure) in enumerate(self._checked([x[part] if x.ndim else x for x in inputs])):
                     results[row, part], certain[row, part] = value, sure
         doubtful = np.flatnonzero(~certain.all(axis=0))
         redone: dict[tuple[float, ...], list[float]] = {}
@@ -99,11 +97,7 @@ class Evaluator:
     def _in_balls(self, point: tuple[float, ...], session: Session) -> list[float]:
         exact = [balls.as_typed(x) for x in point]
         found = [float(ball) for ball in balls.evaluate(self.program, exact)]
-        if (
-            self._implicit
-            and not session.nested
-            and (lost := balls.spread(self.program, exact, self._doubts())) > 1e-6
-        ):
+        if self._implicit and not session.nested and (lost := balls.spread(self.program, exact, self._doubts())) > 1e-6:
             warnings.warn(
                 f"numerically solved parts nearly cancel, so the relative error may reach {min(lost, 1):.0e}",
                 RuntimeWarning,
@@ -124,9 +118,7 @@ class _Implicit:
     def solve(self, values: Values, session: Session) -> Any:
         numbers = iter(self.numbers.accurate(values, session))
         operands = [
-            self._closure(each, i in self.kernel.careful, values, session)
-            if each in self.functions
-            else next(numbers)
+            self._closure(each, i in self.kernel.careful, values, session) if each in self.functions else next(numbers)
             for i, each in enumerate(self.operands)
         ]
         method = partial(self.kernel.function, **dict(self.kernel.options))
@@ -135,9 +127,7 @@ class _Implicit:
             method = partial(method, watch=watch)
         return each_point(method, operands, self.kernel.sweep, session.failures, watch)
 
-    def _closure(
-        self, function: sp.Lambda, careful: bool, values: Values, session: Session
-    ) -> tuple[Any, ...]:
+    def _closure(self, function: sp.Lambda, careful: bool, values: Values, session: Session) -> tuple[Any, ...]:
         evaluator, outer = self.functions[function]
         run, symbols = evaluator.accurate if careful else evaluator.plain, (*function.variables, *outer)
 

@@ -23,9 +23,7 @@ def constant(value: Any) -> tuple[float, float]:
     return np.float64(number), 0.0 if exact else ROUNDING * abs(number) + UNDERFLOW
 
 
-def run_plain(
-    program: Program, constants: dict[int, tuple[float, float]], inputs: Sequence[Any]
-) -> list[Any]:
+def run_plain(program: Program, constants: dict[int, tuple[float, float]], inputs: Sequence[Any]) -> list[Any]:
     """The outputs, with no check."""
     slots: list[Any] = []
     given = iter(inputs)
@@ -53,9 +51,7 @@ def run_checked(
             value = OPERATIONS[operation].floats(*[x for x, _ in pairs])
             slots.append((value, _error(operation, value, pairs)))
         elif operation == "tape":
-            inherited = reduce(
-                np.maximum, (np.where(error <= _NEGLIGIBLE, 0.0, error / abs(x)) for x, error in pairs)
-            )
+            inherited = reduce(np.maximum, (np.where(error <= _NEGLIGIBLE, 0.0, error / abs(x)) for x, error in pairs))
             outputs = payload.floats([x for x, _ in pairs])
             slots.append([(x, abs(x) * (own + 4 * inherited + 16 * ROUNDING)) for x, own in outputs])
         elif operation == "item":
@@ -80,9 +76,7 @@ def _error(operation: str, value: Any, operands: list[tuple[Any, Any]]) -> Any:
     if operation in ("neg", "abs"):
         return error_a
     if operation in ("min", "max"):
-        return np.where(
-            abs(a - b) > error_a + error_b, np.where(value == a, error_a, error_b), error_a + error_b
-        )
+        return np.where(abs(a - b) > error_a + error_b, np.where(value == a, error_a, error_b), error_a + error_b)
     if operation in ("lt", "le", "eq"):
         return np.where((abs(a - b) > error_a + error_b) | (error_a + error_b == 0), 0.0, np.inf)
     if operation == "where":
@@ -96,7 +90,5 @@ def _error(operation: str, value: Any, operands: list[tuple[Any, Any]]) -> Any:
         if np.ndim(error) or error:
             # A magnified nudge measures the slope, as long as the argument has some digits left.
             nudged = function(*arguments[:i], x + _MAGNIFICATION * error, *arguments[i + 1 :])
-            total = total + np.where(
-                error < 1e-7 * (1 + abs(x)), abs(nudged - value) / _MAGNIFICATION, np.inf
-            )
+            total = total + np.where(error < 1e-7 * (1 + abs(x)), abs(nudged - value) / _MAGNIFICATION, np.inf)
     return total

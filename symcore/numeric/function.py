@@ -46,9 +46,7 @@ class NumericFunction:
         if backend not in ("auto", "numpy", "numba"):
             raise SymcoreError(f"There is no backend {backend!r}; choose 'auto', 'numpy' or 'numba'.")
         if backend == "numba" and not find_spec("numba"):
-            raise SymcoreError(
-                "Numba is not installed; install symcore's 'fast' extra, or use backend='numpy'."
-            )
+            raise SymcoreError("Numba is not installed; install symcore's 'fast' extra, or use backend='numpy'.")
         self.__name__, self.parameters = name, tuple(parameters)
         self._exprs, self._guards, self._backend = tuple(exprs), tuple(guards), backend
         self._known = frozenset({*parameters, *accepts})
@@ -136,9 +134,7 @@ class NumericFunction:
         results = self._evaluator.accurate(values, session)
         for result in results:
             if np.isnan(result).any():
-                raise self._undefined(
-                    np.isnan(result), {name: arrays[name] for name in self.parameters}, session
-                )
+                raise self._undefined(np.isnan(result), {name: arrays[name] for name in self.parameters}, session)
         return results
 
     def _in_blocks(self, arrays: dict[str, Any]) -> tuple[Any, dict[str, tuple[float, float]]]:
@@ -153,9 +149,7 @@ class NumericFunction:
         run = self._blocked.with_numba if self._backend == "numba" or automatic else self._blocked.with_numpy
         result, box = run(inputs, count)
         bounds = ranges.output_range(self._evaluator.program, self._evaluator.constants, box)
-        return result.reshape(shape) if ranges.is_accurate(bounds) else None, dict(
-            zip(names, box, strict=True)
-        )
+        return result.reshape(shape) if ranges.is_accurate(bounds) else None, dict(zip(names, box, strict=True))
 
     def _check(self, arrays: dict[str, Any], box: dict[str, tuple[float, float]], session: Session) -> None:
         for (test, names), (relation, reason) in zip(self._tests, self._guards, strict=True):
@@ -174,9 +168,7 @@ class NumericFunction:
                 raise self._undefined(np.isnan(holds), involved, session)
             if not (holds == 1).all():
                 place = f" at {describe_first(holds != 1, involved)}" if names else ""
-                raise SymcoreError(
-                    f"{self.__name__} is not valid{place}: {reason.replace('`', '')} ({relation})."
-                )
+                raise SymcoreError(f"{self.__name__} is not valid{place}: {reason.replace('`', '')} ({relation}).")
 
     def _undefined(self, where: Any, arrays: dict[str, Any], session: Session) -> SymcoreError:
         place = f" at {describe_first(where, arrays)}" if arrays else ""

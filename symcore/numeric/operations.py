@@ -40,9 +40,7 @@ def _comparison(*signs: int) -> Callable[[arb, arb], arb]:
 
 
 def _choice(keep: int) -> Callable[[arb, arb], arb]:
-    return lambda left, right: (
-        NAN if (sign := _order(left, right)) is None else left if sign == keep else right
-    )
+    return lambda left, right: NAN if (sign := _order(left, right)) is None else left if sign == keep else right
 
 
 def _whole(rounding: Callable[[arb], arb]) -> Callable[[arb], arb]:

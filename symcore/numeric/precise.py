@@ -40,9 +40,7 @@ def _exact(value: mpmath.mpf) -> balls.Exact:
 def value_of(expr: sp.Expr, point: Point, bits: int) -> mpmath.mpf:
     """`expr` at an exact point, to `bits` bits; NaN where it has no value."""
     evaluator = _evaluator(expr)
-    inputs = [
-        point[node] if node.is_Symbol else _exact(_solve(node, point, bits)) for node in evaluator.inputs
-    ]
+    inputs = [point[node] if node.is_Symbol else _exact(_solve(node, point, bits)) for node in evaluator.inputs]
     return to_mpf(balls.evaluate(evaluator.program, inputs, bits)[0])
 
 
@@ -51,9 +49,7 @@ def to_digits(expr: sp.Expr, values: Mapping[str, sp.Expr], digits: int) -> sp.F
         raise SymcoreError(f"digits must be a whole number from 1 to {_MOST_DIGITS}.")
     bits = digits * 10 // 3 + 10
     point = {sp.Symbol(name): balls.as_exact(value) for name, value in values.items() if value.is_Number}
-    found = value_of(
-        substitute(expr, {sp.Symbol(n): v for n, v in values.items() if not v.is_Number}), point, bits
-    )
+    found = value_of(substitute(expr, {sp.Symbol(n): v for n, v in values.items() if not v.is_Number}), point, bits)
     return sp.Float(found, digits)
 
 
@@ -69,9 +65,7 @@ def _solve(node: sp.Expr, point: Point, bits: int) -> mpmath.mpf:
     bits += _GUARD_BITS
 
     def as_function(function: sp.Lambda) -> Callable[[Any], mpmath.mpf]:
-        return lambda x: value_of(
-            function.expr, {**point, function.variables[0]: _exact(mpmath.mpf(x))}, bits
-        )
+        return lambda x: value_of(function.expr, {**point, function.variables[0]: _exact(mpmath.mpf(x))}, bits)
 
     with mpmath.workprec(bits):
         if isinstance(node, sp.Integral):
@@ -80,9 +74,7 @@ def _solve(node: sp.Expr, point: Point, bits: int) -> mpmath.mpf:
         elif isinstance(node.routine, Root):
             found = _root(as_function(node.operands[0]), rough)
         elif precise := getattr(node.routine, "precise", None):
-            found = precise(
-                *(value_of(each, point, bits) for each in node.operands), **dict(node.routine.options)
-            )
+            found = precise(*(value_of(each, point, bits) for each in node.operands), **dict(node.routine.options))
         else:
             found = None
         if found is None or not abs(found - rough) <= 1e-9 * abs(rough) + 1e-300:

@@ -81,9 +81,7 @@ class _Lowering:
     def number(self, expr: sp.Expr) -> int:
         if isinstance(expr, Call) and isinstance(expr.routine, Stepwise):
             rates = [self.of(stabilise(operand)) for operand in expr.operands]
-            return self.emit(
-                "item", self.emit("tape", *rates, payload=expr.routine.tape), payload=expr.routine.output
-            )
+            return self.emit("item", self.emit("tape", *rates, payload=expr.routine.tape), payload=expr.routine.output)
         if expr.is_Symbol or isinstance(expr, Call | sp.Integral):
             return self.emit("input", payload=expr)
         if expr.is_Atom:
@@ -119,9 +117,7 @@ class _Lowering:
             return self.of(expr.rewrite(sp.gamma))
         if isinstance(expr, AppliedUndef) or expr.has(AppliedUndef):
             name = min(str(part.func) for part in expr.atoms(AppliedUndef))
-            raise SymcoreError(
-                f"The formula holds the unspecified function {name}; give the model a concrete law."
-            )
+            raise SymcoreError(f"The formula holds the unspecified function {name}; give the model a concrete law.")
         raise SymcoreError(
             f"{type(expr).__name__} cannot be evaluated numerically; "
             "write it with powers, exp, log, erf or the gamma functions."

@@ -27,9 +27,7 @@ class Range(NamedTuple):
         return max(self.low, -self.high, 0.0)
 
 
-def _rounded(
-    low: float, high: float, absolute: float, relative: float, *, may_underflow: bool = True
-) -> Range:
+def _rounded(low: float, high: float, absolute: float, relative: float, *, may_underflow: bool = True) -> Range:
     """Add one rounding, and let each error bound tighten the other."""
     bounds = Range(low, high)
     if not bounds.largest < 1e300:
@@ -55,9 +53,7 @@ def _step(operation: str, a: Range, b: Range) -> Range:
         b = b if operation == "add" else _negative(b)
         one_sign = min(a.low, b.low) >= 0 or max(a.high, b.high) <= 0
         relative = max(a.relative, b.relative) if one_sign else math.inf
-        return _rounded(
-            a.low + b.low, a.high + b.high, a.absolute + b.absolute, relative, may_underflow=False
-        )
+        return _rounded(a.low + b.low, a.high + b.high, a.absolute + b.absolute, relative, may_underflow=False)
     if operation == "mul":
         corners = [x * y for x in a[:2] for y in b[:2]]
         absolute = a.absolute * (b.largest + b.absolute) + b.absolute * a.largest

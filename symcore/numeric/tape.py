@@ -106,9 +106,7 @@ class Tape:
         flat = [np.broadcast_to(value, shape).ravel() for value in inputs]
         found = np.empty((len(self.outputs), 2, count))
         for start in range(0, count, block):
-            for row, pair in zip(
-                found, self._block([value[start : start + block] for value in flat]), strict=True
-            ):
+            for row, pair in zip(found, self._block([value[start : start + block] for value in flat]), strict=True):
                 row[0, start : start + block], row[1, start : start + block] = pair
         return [(value.reshape(shape), error.reshape(shape)) for value, error in found]
 
@@ -124,10 +122,7 @@ class Tape:
         if plain is None:
             return [(value.astype(float), 0.0) for value in wide]
         # The wide run errs about 2000 times less than the plain one, whose error it reveals.
-        return [
-            (w.astype(float), np.abs((p - w) / w).astype(float) / 64)
-            for p, w in zip(plain, wide, strict=True)
-        ]
+        return [(w.astype(float), np.abs((p - w) / w).astype(float) / 64) for p, w in zip(plain, wide, strict=True)]
 
     def _in_range(self, inputs: list[Any]) -> list[Any] | None:
         try:
@@ -196,13 +191,8 @@ class Stepwise(Routine):
         """All the derivatives as outputs of one tape, so that they are computed together."""
         holders = [operand.free_symbols for operand in call.operands]
         moves = [[i for i, free in enumerate(holders) if symbol in free] for symbol in symbols]
-        weights = [
-            call.operands[i].diff(symbol)
-            for symbol, inputs in zip(symbols, moves, strict=True)
-            for i in inputs
-        ]
+        weights = [call.operands[i].diff(symbol) for symbol, inputs in zip(symbols, moves, strict=True) for i in inputs]
         tape = self.tape.differentiated(self.output, moves)
         return [
-            Call(Stepwise(f"{self.name}'", tape, k), *call.operands, sp.S.One, *weights)
-            for k in range(len(symbols))
+            Call(Stepwise(f"{self.name}'", tape, k), *call.operands, sp.S.One, *weights) for k in range(len(symbols))
         ]

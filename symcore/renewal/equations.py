@@ -30,7 +30,7 @@ class Ending(NamedTuple):
 
     flow: Flow
     pause: Law | None
-    index: str
+    subscript: str
 
 
 def endings(cycle: Cycle) -> list[Ending]:
@@ -57,7 +57,7 @@ def _delayed(flow: Flow, ending: Ending) -> tuple[str, list[sp.Eq]]:
     if ending.pause is None:
         return "", []
     shifted = convolution(ending.pause._density(tau) * flow.at(t - tau))
-    return ending.index, [equation(flow.at(t, ending.index), shifted)]
+    return ending.subscript, [equation(flow.at(t, ending.subscript), shifted)]
 
 
 def _legend(cycle: Cycle) -> str:

@@ -123,7 +123,10 @@ def _unsolved_steps(cycle: Cycle, measure: Measure, is_chosen: bool) -> list[Ste
     """The derivation of a measure that is left to the numeric solver, by choice or for want of a closed form."""
     if is_chosen or (image := _rational_transform(cycle, measure, sp.Dummy("s"))) is None:
         return equations_of(cycle, measure.flow)
-    return [*image.steps, Step("Its poles solve no linear or quadratic equation, so the inverse has no short form.")]
+    return [
+        *image.steps,
+        Step("Its poles solve no linear or quadratic equation, so the inverse has no short form."),
+    ]
 
 
 def _simplest(cycle: Cycle) -> tuple[Cycle, list[Step]]:
@@ -158,9 +161,7 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
     cycle, preface = (model, []) if kind == "implicit" or is_abstract else _simplest(model)
     closed = None if kind == "implicit" or is_abstract else _closed_form(cycle, measure)
     if kind == "closed" and closed is None:
-        raise SymcoreError(
-            f"{name} has no closed form for these laws. Leave kind= out to solve it numerically."
-        )
+        raise SymcoreError(f"{name} has no closed form for these laws. Leave kind= out to solve it numerically.")
 
     defining = [*measure.of_flow(), *integral_equations(cycle.in_own_letters(), measure.flow).equations]
     if is_abstract:
@@ -173,9 +174,7 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
         expr = _numerically(cycle, measure, time, accuracy, closed.until if closed else sp.S.Zero)
         if closed:
             expr = sp.Piecewise((closed.at(time), closed.holds_at(time)), (expr, True))
-            conditions.append(
-                Condition(None, f"{closed.validity()}; later the equation is solved numerically")
-            )
+            conditions.append(Condition(None, f"{closed.validity()}; later the equation is solved numerically"))
         if measure is FREQUENCY and cycle.life._atom() is not None:
             conditions.append(_between_fixed_failures(cycle))
 

@@ -81,9 +81,7 @@ class LoadProfile(LoadedLife):
         self._durations.append(sp.oo if last is None else parse(last))
         self._starts = list(accumulate(self._durations[:-1], initial=sp.S.Zero))
         lasting = [not_negative(duration, "duration of a stage") for duration in self._durations]
-        of_laws = [
-            each for law in dict.fromkeys(self._laws) for each in duration_conditions(law, "life", True)
-        ]
+        of_laws = [each for law in dict.fromkeys(self._laws) for each in duration_conditions(law, "life", True)]
         self.conditions = (*of_laws, *lasting, MODERATE_LOADS)
         if self._durations[-1] != sp.oo:
             self.conditions += (Condition(None, "after the end of the profile its last load goes on"),)
@@ -97,9 +95,7 @@ class LoadProfile(LoadedLife):
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return in_order(
-            {*parameters_of(*self._durations), *(p for law in self._laws for p in law.parameters)}
-        )
+        return in_order({*parameters_of(*self._durations), *(p for law in self._laws for p in law.parameters)})
 
     def _arguments(self) -> dict[str, object]:
         return {"stages": tuple(zip(self._laws, self._durations, strict=True))}
@@ -114,11 +110,7 @@ class LoadProfile(LoadedLife):
             if law != before and before._resource(ages[-1] + duration).has(sp.oo):
                 return None
             ages.append(age_of_spare(law, before, ages[-1] + duration))
-            if (
-                kind_of(ages[-1]) != "closed"
-                or size(ages[-1]) > _LARGEST_AGE
-                or _depth(ages[-1]) > _DEEPEST_AGE
-            ):
+            if kind_of(ages[-1]) != "closed" or size(ages[-1]) > _LARGEST_AGE or _depth(ages[-1]) > _DEEPEST_AGE:
                 return None
         return ages
 

@@ -72,8 +72,7 @@ def _readable(expr: sp.Expr) -> sp.Expr:
     if not cases:
         return tidy(expr)
     branches = [
-        (expr.xreplace({piece: piece.args[n].expr for piece in pieces}), where)
-        for n, where in enumerate(*cases)
+        (expr.xreplace({piece: piece.args[n].expr for piece in pieces}), where) for n, where in enumerate(cases.pop())
     ]
     return sp.Piecewise(*((sp.oo if value.has(sp.zoo) else tidy(value), where) for value, where in branches))
 

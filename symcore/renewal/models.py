@@ -71,9 +71,7 @@ class Renewal:
         timed = self._at(t, in_time.UNAVAILABILITY, tolerance, kind)
         return timed or long_run(self._cycle, "K_U", "Unavailability", (Flow.WORK,), lambda up: 1 - up)
 
-    def expected_failures(
-        self, t: Value = "t", *, tolerance: float = _TOLERANCE, kind: str | None = None
-    ) -> Formula:
+    def expected_failures(self, t: Value = "t", *, tolerance: float = _TOLERANCE, kind: str | None = None) -> Formula:
         """M(t), the mean number of failures up to and including the time t: the renewal function."""
         if timed := self._at(t, in_time.FAILURES, tolerance, kind):
             return timed
@@ -96,9 +94,7 @@ class Renewal:
         """K*(s), the Laplace transform of the availability."""
         return self._transform(in_time.AVAILABILITY, parse(s))
 
-    def _at(
-        self, t: Value | None, measure: in_time.Measure, tolerance: float, kind: str | None
-    ) -> Formula | None:
+    def _at(self, t: Value | None, measure: in_time.Measure, tolerance: float, kind: str | None) -> Formula | None:
         """The measure at a time, or None if the long run is meant."""
         time = sp.oo if t is None else parse(t)
         return None if time == sp.oo else in_time.in_time(self._cycle, measure, time, tolerance, kind)

@@ -93,15 +93,10 @@ def optimal_period(model: Cycle, longest: sp.Expr) -> Formula:
         return result(unknown, _TITLE, [], _when_never(longest), shown)
 
     def search(infinity: bool) -> sp.Expr:
-        return over_laws(
-            best_period, "T_num", [life], life.support[1], longest, repair, attestation, or_never=infinity
-        )
+        return over_laws(best_period, "T_num", [life], life.support[1], longest, repair, attestation, or_never=infinity)
 
     best = search(infinity=True)
-    if (
-        not best.free_symbols
-        and Formula(best, _NAME, conditions=[*model.conditions(), *conditions])() == sp.oo
-    ):
+    if not best.free_symbols and Formula(best, _NAME, conditions=[*model.conditions(), *conditions])() == sp.oo:
         return never(_why_never(Formula(search(infinity=False))()))
     return result(best, _TITLE, [choice], _when_never(longest), shown)
 

@@ -39,9 +39,7 @@ class ClosedForm(NamedTuple):
         return sp.Or(*(sp.And(time < end, case) for end, case in self._ranges()))
 
     def validity(self) -> str:
-        cases = [
-            f"`t < {end}`" + (f" if `{case}`" if case != sp.true else "") for end, case in self._ranges()
-        ]
+        cases = [f"`t < {end}`" + (f" if `{case}`" if case != sp.true else "") for end, case in self._ranges()]
         return f"the closed form holds for {', and for '.join(cases)}"
 
 

@@ -70,9 +70,7 @@ class VaryingLoad(LoadedLife):
             if substitute(margin, {self._time: sp.Dummy(nonnegative=True)}).is_positive:
                 continue
             if t != sp.oo and (line(margin, self._time) or line(1 / margin, self._time)):
-                conditions.append(
-                    Condition(substitute(margin, {self._time: t}) > 0, f"{each.reason} throughout")
-                )
+                conditions.append(Condition(substitute(margin, {self._time: t}) > 0, f"{each.reason} throughout"))
             else:
                 broken = root(margin, self._time, name="t_max", otherwise=sp.oo)
                 conditions.append(Condition(sp.Le(t, broken, evaluate=False), f"{each.reason} throughout"))

@@ -64,9 +64,7 @@ def solved_transform(cycle: Cycle, flow: Flow) -> Derived:
     solution = source / (1 - (right - source).xreplace({main.lhs: 1}))
     steps = (
         equations,
-        Step(
-            "Take the Laplace transform, which turns a convolution into a product.", main, *delays, *defined
-        ),
+        Step("Take the Laplace transform, which turns a convolution into a product.", main, *delays, *defined),
         Step("Solve the linear equation.", equation(main.lhs, solution)),
     )
     return Derived(solution, steps)
@@ -80,14 +78,14 @@ def final_value(cycle: Cycle, flow: Flow) -> Derived:
     near_zero = {pause._laplace(s): 1 - s * pause._mean() for pause in pauses}
     if cycle.period:
         early = sp.Symbol("m")
-        first_order = fails - s * early, survives - s * (mean_run - early), mean_run
+        first_order = [fails - s * early, survives - s * (mean_run - early), mean_run]
         reason = (
             "A run ends in a failure with the probability `q` and in an attestation with `p = 1 - q`. "
             "It lasts `I` on average, of which `m` falls to the runs that fail. "
         )
         total = fails + survives  # which is 1; dividing by it lets the limit keep both letters
     else:
-        first_order, reason, total = (1 - s * cycle.life._mean(), cycle.life._mean()), "", sp.S.One
+        first_order, reason, total = [1 - s * cycle.life._mean(), cycle.life._mean()], "", sp.S.One
     of_runs = {image_of_run(cycle, each): term for each, term in zip(runs(cycle), first_order, strict=True)}
     scaled = {image: term / total for image, term in of_runs.items()}
     value = compact(limit(s * solution.xreplace(scaled | near_zero), s, sp.S.Zero))

@@ -12,9 +12,7 @@ from symcore.renewal.runs import Letters, run_values
 from symcore.renewal.transforms import fails, mean_run, survives
 
 
-def with_worn_spares(
-    cycle: Cycle, name: str, general: sp.Expr, run: Letters, pauses: Letters
-) -> tuple[sp.Expr, Step]:
+def with_worn_spares(cycle: Cycle, name: str, general: sp.Expr, run: Letters, pauses: Letters) -> tuple[sp.Expr, Step]:
     """In the long run every spare is very old, so it has the final hazard of the life law."""
     hazard = _final_hazard(cycle)
     worn = {letter: sp.Symbol(f"{letter}_s") for letter in (fails, survives, mean_run)}

@@ -108,8 +108,7 @@ def state_offers(chain: MarkovChain, time: str) -> dict[str, Offer]:
     """Return the probability of each state of a chain, in the long run and then at a time."""
     probability = partial(chain.probability, **_route(chain))
     return {f"probability_{state}": Offer(partial(probability, state)) for state in chain.states} | {
-        f"point_probability_{state}": Offer(partial(probability, state, t=time), (time,))
-        for state in chain.states
+        f"point_probability_{state}": Offer(partial(probability, state, t=time), (time,)) for state in chain.states
     }
 
 

@@ -25,11 +25,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        if (
-            isinstance(self.value, float)
-            and isinstance(self.reference, float)
-            and math.isfinite(self.reference)
-        ):
+        if isinstance(self.value, float) and isinstance(self.reference, float) and math.isfinite(self.reference):
             return abs(self.value - self.reference) <= self.tolerance * (abs(self.reference) or 1.0)
         return self.value == self.reference
 

@@ -97,9 +97,7 @@ class Composer:
             self._result_numbers[sp.Eq(formula.name, formula.expr, evaluate=False)] = number
         self._conditions(condition_lines(formula.conditions, self._names), number)
         if worked:
-            given = [
-                f"{latex(name, self._names)} = {_number(value)}" for name, value in worked.inputs.items()
-            ]
+            given = [f"{latex(name, self._names)} = {_number(value)}" for name, value in worked.inputs.items()]
             inputs = [span for source in given for span in (Span(source, True), Span(", "))]
             self.elements.append(Paragraph([Span("With "), *inputs] if inputs else [Span("In numbers,")]))
             self.elements.append(Display(worked.equations(self._names)))
@@ -123,9 +121,7 @@ class Composer:
             self._passage(words, equations, [], "", "")
         return number or ""
 
-    def _passage(
-        self, words: Line, equations: list[Equation], lead: Line, number: str, provenance: str
-    ) -> None:
+    def _passage(self, words: Line, equations: list[Equation], lead: Line, number: str, provenance: str) -> None:
         if words or lead:
             self.elements.append(Paragraph(words, lead))
         if equations:
@@ -143,12 +139,9 @@ class Composer:
             self.elements.append(Paragraph([Span("Conditions: "), *joined, Span(stop)]))
         self._condition_numbers.append((lines, number))
 
-    def table(
-        self, header: Sequence[Any], rows: Sequence[Sequence[Any]], caption: str, digits: int = 6
-    ) -> None:
+    def table(self, header: Sequence[Any], rows: Sequence[Sequence[Any]], caption: str, digits: int = 6) -> None:
         numeric = [
-            bool(rows) and all(_is_number(row[i]) or row[i] in (None, "") for row in rows)
-            for i in range(len(header))
+            bool(rows) and all(_is_number(row[i]) or row[i] in (None, "") for row in rows) for i in range(len(header))
         ]
         cells = [[self._cell(cell, digits) for cell in row] for row in rows]
         label = [Span(f"Table {next(self._tables)}. "), *self.line(sentence(caption))] if caption else []
@@ -188,16 +181,13 @@ class Composer:
 
     def checks(self, checks: Sequence[Check]) -> None:
         failed = sum(not check.passed for check in checks)
-        verdict = (
-            f"{failed} of {len(checks)} FAILED." if failed else "All agree." if checks[1:] else "It agrees."
-        )
+        verdict = f"{failed} of {len(checks)} FAILED." if failed else "All agree." if checks[1:] else "It agrees."
         self.section("Checks")
         self.text([f"Each derived value stands above a reference obtained by another route. {verdict}"])
         columns: dict[str, list[Line]] = {
             "Quantity": [self.line(check.label) for check in checks],
             "Value, reference": [
-                [*self._cell(c.value, c.digits), Span("\n"), *self._cell(c.reference, c.digits)]
-                for c in checks
+                [*self._cell(c.value, c.digits), Span("\n"), *self._cell(c.reference, c.digits)] for c in checks
             ],
             "Reference from": [self.line(check.source) for check in checks],
             "Origin": [self.line(check.provenance or "") for check in checks],

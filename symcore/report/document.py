@@ -35,9 +35,7 @@ class Report:
     report follows; `russian` adds {name: shown name} to the symbols of `notation="ru"`.
     """
 
-    def __init__(
-        self, title: str, *, source: str | None = None, russian: Mapping[str, str] | None = None
-    ) -> None:
+    def __init__(self, title: str, *, source: str | None = None, russian: Mapping[str, str] | None = None) -> None:
         self.title, self.source = str(title), source
         self.checks: list[Check] = []
         self._russian = dict(shown_names(russian or {}))
@@ -62,9 +60,7 @@ class Report:
         copied = {name: str(meaning) for name, meaning in meanings.items()}
         return self._add(lambda page: page.symbols(copied))
 
-    def equation(
-        self, *equations: Any, number: str | int | None = None, provenance: str | None = None
-    ) -> Self:
+    def equation(self, *equations: Any, number: str | int | None = None, provenance: str | None = None) -> Self:
         """A `Step` with its reason, or SymPy objects, or text such as "K = mu/(lambda + mu)"."""
         steps = [item for item in equations if isinstance(item, Step)]
         if loose := [_displayable(item) for item in equations if not isinstance(item, Step)]:
@@ -93,9 +89,7 @@ class Report:
         for the formula, and `export` names its function in the report's Python module.
         """
         if not isinstance(formula, Formula):
-            raise SymcoreError(
-                f"Expected a Formula, not {type(formula).__name__}. Wrap it in sc.Formula(...)."
-            )
+            raise SymcoreError(f"Expected a Formula, not {type(formula).__name__}. Wrap it in sc.Formula(...).")
         if export in self._exports:
             raise SymcoreError(f"Two formulas are exported as {export!r}. Give each its own name.")
         worked = None if values is None else work_out(formula, values)
@@ -209,9 +203,7 @@ class Report:
         page = Composer({**names, **self._russian} if notation == "ru" else names, self._has_own_numbers)
         # "Ours" says something only beside what is not ours.
         if self.source or self._provenances - {"ours"}:
-            meanings = [
-                f"“{mark}” {text}" for mark, text in _PROVENANCES.items() if mark in self._provenances
-            ]
+            meanings = [f"“{mark}” {text}" for mark, text in _PROVENANCES.items() if mark in self._provenances]
             page.text([f"Results are marked by origin: {'; '.join(meanings)}."] if meanings else [])
         for part in self._parts:
             part(page)

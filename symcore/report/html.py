@@ -83,9 +83,7 @@ def _element(element: Element) -> str:
 
 
 def _line(line: Line) -> str:
-    return "".join(
-        mathml(source) if is_math else escape(source).replace("\n", "<br>") for source, is_math in line
-    )
+    return "".join(mathml(source) if is_math else escape(source).replace("\n", "<br>") for source, is_math in line)
 
 
 def _display(display: Display) -> str:

@@ -122,9 +122,7 @@ class IntervalPlan:
         }
         return json.dumps(content, indent=2, allow_nan=False, default=str)
 
-    def plot(
-        self, instrument: object = None, parameter: object = None, *, ax: "Axes | None" = None
-    ) -> "Axes":
+    def plot(self, instrument: object = None, parameter: object = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the readings, the forecast band and the limits; by default, of whatever is due first."""
         from symcore.report.intervals_plot import plot_outlook
 

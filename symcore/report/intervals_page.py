@@ -49,9 +49,7 @@ def intervals_report(
     settings: Settings,
 ) -> Report:
     rows, cut = tables.most_urgent(instruments, _MOST_ROWS)
-    counts = ", ".join(
-        f"{status} ({n})" for status, n in Counter(row["status"] for row in instruments).items()
-    )
+    counts = ", ".join(f"{status} ({n})" for status, n in Counter(row["status"] for row in instruments).items())
     report = Report("Calibration intervals").section("Due dates")
     report.text(f"{summary.replace('`', '')} Instruments: {counts}. {cut}")
     _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
@@ -60,9 +58,7 @@ def intervals_report(
     if group:
         meanings = "; ".join(f"“{one.name}”, {one.description}" for one in group.policies.values())
         report.section("Group plan").text(f"The policies are: {meanings}. {tables.verdict(group)}")
-        caption = (
-            "Cost per unit time, the probability of being in tolerance when verified, and the number late"
-        )
+        caption = "Cost per unit time, the probability of being in tolerance when verified, and the number late"
         _add_table(report, *tables.policy_table(group), caption)
 
     report.section("Readings and forecasts")

@@ -45,9 +45,7 @@ def parameter_row(outlook: Outlook, dated: bool) -> Row:
         "upper": record.upper if math.isfinite(record.upper) else None,
         "drift_rate": float(forecast.rate[row]) if forecast else None,
         "drift_rate_error": float(forecast.rate_error[row]) if forecast else None,
-        "mean_crossing": None
-        if outlook.mean_crossing is None
-        else _moment(last + outlook.mean_crossing, dated),
+        "mean_crossing": None if outlook.mean_crossing is None else _moment(last + outlook.mean_crossing, dated),
         "notes": " ".join(outlook.notes),
     }
 

@@ -52,9 +52,7 @@ class Solution:
         return {name: ARGUMENTS[key] for key, name in self.arguments.items()} | dict(self.file.symbols)
 
 
-def solve_model(
-    file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequence[str] | None = None
-) -> Solution:
+def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequence[str] | None = None) -> Solution:
     """Derive the measures; `settings` replace the file's values, and `wanted` its choice of measures."""
     model, is_formula = file.model, isinstance(file.model, Formula)
     taken = set() if is_formula else {*model.parameters, *file.extra_parameters}
@@ -115,8 +113,7 @@ def _known(key: str, offers: Mapping[str, Offer]) -> str:
             return spelling
     advice = "" if any("probability_" not in other for other in offers) else " Name the up states for more."
     raise SymcoreError(
-        f"There is no measure {key[:60]!r}.{suggestion(key, offers)} "
-        f"The measures are {listing(offers)}.{advice}"
+        f"There is no measure {key[:60]!r}.{suggestion(key, offers)} The measures are {listing(offers)}.{advice}"
     )
 
 
@@ -150,9 +147,7 @@ def _derive(solution: Solution, offers: Mapping[str, Offer], required: Collectio
 def _check_names(values: Collection[str], known: Collection[str], parameters: set[str]) -> None:
     for name in values:
         if name not in known:
-            advice = (
-                f"Its parameters are {listing(in_order(parameters), 30)}." if parameters else "It has none."
-            )
+            advice = f"Its parameters are {listing(in_order(parameters), 30)}." if parameters else "It has none."
             raise SymcoreError(
                 f"The model has no parameter {name[:60]!r}.{suggestion(name, [*parameters, 't'])} {advice}"
             )
@@ -161,9 +156,7 @@ def _check_names(values: Collection[str], known: Collection[str], parameters: se
 def values_for(formula: Formula, values: Mapping[str, float]) -> dict[str, float]:
     """Return the values that the formula or its conditions use."""
     relations = [each.relation for each in formula.conditions if each.relation is not None]
-    return {
-        name: values[name] for name in (*formula.parameters, *parameters_of(*relations)) if name in values
-    }
+    return {name: values[name] for name in (*formula.parameters, *parameters_of(*relations)) if name in values}
 
 
 def _evaluate(solution: Solution) -> None:

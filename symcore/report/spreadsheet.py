@@ -48,9 +48,7 @@ def xlsx_bytes(sheets: Mapping[str, Rows], formats: Mapping[str, str]) -> bytes:
             is_text = any(isinstance(row[key], str) for row in rows)
             heading.font = Font(name="Calibri", size=11, bold=True)
             # The indent leaves room for the filter's button.
-            heading.alignment = Alignment(
-                horizontal="left" if is_text else "right", indent=0 if is_text else 2
-            )
+            heading.alignment = Alignment(horizontal="left" if is_text else "right", indent=0 if is_text else 2)
             longest = max(len(row[key]) if isinstance(row[key], str) else 10 for row in rows)
             sheet.column_dimensions[get_column_letter(place)].width = min(max(longest, len(key)) + 5, _WIDEST)
         sheet.freeze_panes = "B2"

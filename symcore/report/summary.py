@@ -36,9 +36,7 @@ def as_text(solution: Solution, checks: Sequence[Check]) -> str:
         f"With {listing(given, 40)}." if given else "",
     ]
     blocks = [[line for text in head for line in _wrapped(text.replace("`", ""))]]
-    blocks += [
-        [_heading(key, solution.measures), *_explanation(m.formula)] for key, m in solution.measures.items()
-    ]
+    blocks += [[_heading(key, solution.measures), *_explanation(m.formula)] for key, m in solution.measures.items()]
     if checks:
         tally = f"{sum(check.passed for check in checks)} of {len(checks)} checks passed:"
         blocks.append([tally, *(f"  {check}" for check in checks)])

@@ -39,9 +39,7 @@ _MACROS = {
     r"\Origin": r"\providecommand{\Origin}[1]{{\footnotesize\textsf{#1}}}",
     r"\Cyr": r"""\providecommand{\Cyr}[1]{{\fontencoding{T2A}\selectfont#1}}""",
 }
-_CYRILLIC_FONTS = "".join(
-    rf"\DeclareFontFamilySubstitution{{T2A}}{{lm{f}}}{{cm{f}}}" + "\n" for f in ("r", "ss")
-)
+_CYRILLIC_FONTS = "".join(rf"\DeclareFontFamilySubstitution{{T2A}}{{lm{f}}}{{cm{f}}}" + "\n" for f in ("r", "ss"))
 
 
 def tex_document(page: Page, name: str, fragment: bool) -> str:
@@ -114,9 +112,7 @@ def _line(line: Line, longest: int = _LONGEST_WORD) -> str:
     parts = []
     for source, is_math in line:
         if is_math:
-            parts.append(
-                rf"\FitBox{{${source}$}}" if _printed_width(source) > 0.6 * longest else f"${source}$"
-            )
+            parts.append(rf"\FitBox{{${source}$}}" if _printed_width(source) > 0.6 * longest else f"${source}$")
         elif source == "\n":
             parts.append(r"\newline ")
         else:

@@ -35,9 +35,7 @@ def write_fleet(path, size, shared):
         writer = csv.writer(file)
         writer.writerow(["instrument", "date", "value"])
         for number in range(size):
-            writer.writerows(
-                (f"N{number}", d, f"{x:.5f}") for d, x in zip(dates[number], values[number], strict=True)
-            )
+            writer.writerows((f"N{number}", d, f"{x:.5f}") for d, x in zip(dates[number], values[number], strict=True))
 
 
 def by_symcore():

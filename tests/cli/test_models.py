@@ -100,8 +100,7 @@ CASES = {
         {"time": 459.0436050264, "interval": 459.0436050264 - 324.5928459745},
     ),
     "tolerance_test": (
-        'process = { law = "normal", mean = 0, sd = 1 }\n'
-        'error = { law = "normal", mean = 0, sd = "u" }\nlower = 0',
+        'process = { law = "normal", mean = 0, sd = 1 }\nerror = { law = "normal", mean = 0, sd = "u" }\nlower = 0',
         "u = 1",
         {"false_accept": 1 / 8, "false_reject": 1 / 8},
     ),

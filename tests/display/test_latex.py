@@ -173,9 +173,7 @@ def test_what_is_printed_has_the_value_of_the_expression(seed):
     rng = random.Random(seed)
     for _ in range(25):
         expr = random_expression(rng, rng.randint(1, 6))
-        expected = pytest.approx(
-            float(expr.evalf(30, subs={sp.Symbol(k): v for k, v in POINT.items()})), 1e-6, 1e-6
-        )
+        expected = pytest.approx(float(expr.evalf(30, subs={sp.Symbol(k): v for k, v in POINT.items()})), 1e-6, 1e-6)
         assert value_of(latex(expr), POINT) == expected, latex(expr)
         assert value_of(latex(expr, inline=True), POINT) == expected, latex(expr, inline=True)
         assert value_of(latex(expr, values=POINT), {}) == expected, latex(expr, values=POINT)

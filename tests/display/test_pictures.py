@@ -91,9 +91,7 @@ def test_sliders_leave_a_picture_in_a_stored_notebook():
 
 
 def test_sliders_keep_to_the_conditions_or_say_what_is_wrong():
-    cover = sc.Formula(
-        "c*T", conditions=[sc.Condition("c <= 1", "a probability"), sc.Condition("T < 30", "worn")]
-    )
+    cover = sc.Formula("c*T", conditions=[sc.Condition("c <= 1", "a probability"), sc.Condition("T < 30", "worn")])
     panel = cover.explore(c=0.9, T=10)
     assert (panel.sliders["c"].min, panel.sliders["c"].max) == (0, 1)
     assert 10 < panel.sliders["T"].max < 30
@@ -124,9 +122,7 @@ def diagnostic():
     return sc.MarkovChain({tuple(edge.split()): rate for edge, rate in rates.items()}, up=["S0"], start="S0")
 
 
-@pytest.mark.parametrize(
-    "build", [diagnostic, lambda: spares(19, False), lambda: spares(19, True), lambda: crew(4)]
-)
+@pytest.mark.parametrize("build", [diagnostic, lambda: spares(19, False), lambda: spares(19, True), lambda: crew(4)])
 def test_no_label_of_a_graph_covers_another_and_it_fits_a_page(build):
     chain = build()
     figure = chain.draw()

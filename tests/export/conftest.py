@@ -33,9 +33,7 @@ def run_python(cases, folder):
 
 def run_c(cases, folder):
     source = folder / "all.c"
-    source.write_text(
-        "".join(f.export("c", name=f"f{n}") for n, (f, _) in enumerate(cases)), encoding="utf-8"
-    )
+    source.write_text("".join(f.export("c", name=f"f{n}") for n, (f, _) in enumerate(cases)), encoding="utf-8")
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1", "-shared", "-fPIC"]
     subprocess.run([tool("gcc"), *flags, source, "-o", folder / "all.so", "-lm"], check=True)
     library, results = ctypes.CDLL(str(folder / "all.so")), []

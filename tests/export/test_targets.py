@@ -118,9 +118,7 @@ def test_python_export_solves_implicit_results_without_symcore(tmp_path, models)
         assert formula.kind == "implicit"
         report.formula(formula, steps=False, export=name)
     (tmp_path / "exported.py").write_bytes(report.files("exported")["exported.py"])
-    script = (
-        "import sys; sys.modules.update(symcore=None, sympy=None, mpmath=None, flint=None); import exported"
-    )
+    script = "import sys; sys.modules.update(symcore=None, sympy=None, mpmath=None, flint=None); import exported"
     for name, (formula, values) in formulas.items():
         script += f"; print(*exported.{name}(*{[values[p] for p in formula.parameters]}))"
     printed = subprocess.check_output([sys.executable, "-W", "error", "-c", script], cwd=tmp_path, text=True)

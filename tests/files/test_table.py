@@ -91,10 +91,7 @@ def test_layouts_read_as_the_clean_file(read, text):
 
 @pytest.mark.parametrize(
     "name, encoding",
-    [
-        ("Весы №1", code)
-        for code in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"]
-    ]
+    [("Весы №1", code) for code in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"]]
     + [(name, "cp1251") for name in ["Т_ср", "Р_МлО", "ёж", "Б1"]]
     + [(name, "cp1252") for name in ["Waage Größe", "été", "défaillance à l'arrêt", "10 µm", "20 °C"]],
 )

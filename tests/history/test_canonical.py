@@ -28,11 +28,7 @@ def test_the_general_case_is_the_normal_conditional_mean():
     names = [[f"K{min(i, j)}{max(i, j)}" for j in range(3)] for i in range(3)]
     process = sc.CanonicalDecomposition(["a", "b", "c"], names)
     functions, covariance = process.coordinate_functions, sp.Matrix(3, 3, lambda i, j: sp.Symbol(names[i][j]))
-    assert (
-        (functions * sp.diag(*process.variances) * functions.T - covariance)
-        .applyfunc(sp.cancel)
-        .is_zero_matrix
-    )
+    assert (functions * sp.diag(*process.variances) * functions.T - covariance).applyfunc(sp.cancel).is_zero_matrix
     weights = covariance[2, :2] * covariance[:2, :2].inv()
     expected = sp.Symbol("c") + weights.dot([sc.parse("x - a"), sc.parse("y - b")])
     forecast = process.forecast(["x", "y"], at=3)

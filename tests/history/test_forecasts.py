@@ -91,9 +91,7 @@ def test_regression_equals_dense_kriging_of_the_readings(adjusted):
     mean, scale = forecast.at(np.array([[2.5]]))
     assert forecast.freedom[0] == freedom
     assert mean.item() == pytest.approx(expected, rel=1e-9)
-    assert scale.item() ** 2 == pytest.approx(
-        np.average(variances + (means - expected) ** 2, weights=weights)
-    )
+    assert scale.item() ** 2 == pytest.approx(np.average(variances + (means - expected) ** 2, weights=weights))
 
 
 @pytest.mark.parametrize("length", [4, 10, 20])
@@ -154,9 +152,7 @@ def test_a_young_instrument_follows_the_curve_of_its_elders(paths, columns_of):
     readings = paths(20, 12, rate=0, spread=0.01, wander=0.02, scatter=0.02) + np.arange(12) ** 2 / 10
     readings[0, 4:] = np.nan
     history = columns_of(range(12), readings)
-    by_fleet, alone = (
-        sc.intervals(history, upper=8.1, method=m).instruments[0] for m in ("auto", "regression")
-    )
+    by_fleet, alone = (sc.intervals(history, upper=8.1, method=m).instruments[0] for m in ("auto", "regression"))
     assert by_fleet["method"] == "canonical"
     assert by_fleet["mean_crossing"] == pytest.approx(9, abs=0.15)
     assert 8.5 < by_fleet["due"] < by_fleet["mean_crossing"]
@@ -208,10 +204,6 @@ def test_units_and_origins_do_not_matter(paths, columns_of, method, time_unit, u
 
 def test_the_share_in_tolerance_on_the_due_date_is_the_reliability(paths, columns_of):
     readings = paths(1500, 60, wander=0.2)
-    plan = sc.intervals(
-        columns_of(range(12), readings[:, :12]), upper=22, reliability=0.9, method="regression"
-    )
-    due = [
-        (row["due"], path) for row, path in zip(plan.instruments, readings, strict=True) if row["interval"]
-    ]
+    plan = sc.intervals(columns_of(range(12), readings[:, :12]), upper=22, reliability=0.9, method="regression")
+    due = [(row["due"], path) for row, path in zip(plan.instruments, readings, strict=True) if row["interval"]]
     assert 0.88 < np.mean([path[round(time)] <= 22 for time, path in due if time < 59]) < 0.95

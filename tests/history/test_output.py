@@ -20,9 +20,7 @@ def test_the_command_prints_the_json_of_its_python_twin(example, capsys):
     assert printed == json.loads(sc.intervals(example, reliability=0.9, visit_cost=100).json())
     first = printed["instruments"][0]
     assert {"instrument", "drift_rate", "interval", "due"} <= first.keys()
-    assert (date.fromisoformat(first["due"]) - date.fromisoformat(first["last_calibration"])).days == first[
-        "interval"
-    ]
+    assert (date.fromisoformat(first["due"]) - date.fromisoformat(first["last_calibration"])).days == first["interval"]
     assert [policy["policy"] for policy in printed["policies"]] == [
         "worst",
         "average",

@@ -13,9 +13,7 @@ def exponential(interval):
 
 
 def compare(own, costs, visit_cost, **options):
-    return compare_policies(
-        list(range(len(own))), np.array(own), np.array(costs), visit_cost, np.ones_like, **options
-    )
+    return compare_policies(list(range(len(own))), np.array(own), np.array(costs), visit_cost, np.ones_like, **options)
 
 
 def test_four_policies_worked_by_hand():

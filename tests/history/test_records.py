@@ -139,9 +139,7 @@ def test_a_slip_of_the_decimal_point_is_pointed_out():
 def test_a_drift_that_speeds_up_warns_and_one_that_settles_does_not(sign):
     ages = DAYS / DAYS[-1]
     with pytest.warns(sc.SymcoreWarning, match="speeding up"):
-        assert (
-            "too late" in only({"date": DATES, "value": sign * ages**2 + NOISE}, lower=-2, upper=2)["notes"]
-        )
+        assert "too late" in only({"date": DATES, "value": sign * ages**2 + NOISE}, lower=-2, upper=2)["notes"]
     assert only({"date": DATES, "value": sign * ages * (3 - ages) / 2}, lower=-2, upper=2)["notes"] == ""
 
 
@@ -308,9 +306,7 @@ ROWS = st.tuples(st.sampled_from("AB"), st.sampled_from("xy"), st.integers(0, 9)
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.lists(ROWS, min_size=1, max_size=40), st.sampled_from(["auto", "canonical", "variables"]))
 def test_any_history_gives_valid_json_or_a_clear_error(rows, method):
-    history = dict(
-        zip(["instrument", "parameter", "time", "value", "as_left"], zip(*rows, strict=True), strict=True)
-    )
+    history = dict(zip(["instrument", "parameter", "time", "value", "as_left"], zip(*rows, strict=True), strict=True))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", sc.SymcoreWarning)

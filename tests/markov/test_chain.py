@@ -31,7 +31,10 @@ def test_every_measure_of_one_unit(unit):
         (unit.availability("t"), (mu + lam * decay) / (lam + mu)),
         (unit.failure_frequency("t"), lam * (mu + lam * decay) / (lam + mu)),
         (unit.availability(math.inf), mu / (lam + mu)),
-        (unit.reward_rate({"up": 5, "down": -1}, {("down", "up"): 3}), (5 * mu - lam + 3 * lam * mu) / (lam + mu)),
+        (
+            unit.reward_rate({"up": 5, "down": -1}, {("down", "up"): 3}),
+            (5 * mu - lam + 3 * lam * mu) / (lam + mu),
+        ),
     ]
     for formula, textbook in expected:
         assert formula.kind == "closed"

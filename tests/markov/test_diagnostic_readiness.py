@@ -42,7 +42,7 @@ def test_any_network_is_an_entry_of_the_inverse(seed):
     draw = np.random.default_rng(seed)
     moves, success = draw.random((6, 7)) * (draw.random((6, 7)) < 0.5) + np.eye(6, 7, 1), draw.random(6)
     moves /= moves.sum(axis=1, keepdims=True)
-    network = sc.ActivityNetwork({edge: m for edge, m in np.ndenumerate(moves)}, dict(enumerate(success)), start=0, end=6)
+    network = sc.ActivityNetwork(dict(np.ndenumerate(moves)), dict(enumerate(success)), start=0, end=6)
     expected = np.linalg.inv(np.eye(7) - np.vstack([success[:, None] * moves, np.zeros(7)]))[0, 6]
     for kind in ("closed", "stepwise", "implicit"):
         assert network.success_probability(kind=kind)() == pytest.approx(expected, rel=1e-12)

@@ -64,7 +64,11 @@ def test_several_closed_classes():
 @pytest.mark.parametrize("build", [sc.MarkovChain, sc.MarkovChain.from_generator])
 @pytest.mark.parametrize(
     "matrix",
-    [[[-1, 2], [1, -2]], [["-a", "b", 0], ["a", "-b-c", "d"], [0, "c", "-d"]], np.array([[-0.1, 0.7], [0.1, -0.7]])],
+    [
+        [[-1, 2], [1, -2]],
+        [["-a", "b", 0], ["a", "-b-c", "d"], [0, "c", "-d"]],
+        np.array([[-0.1, 0.7], [0.1, -0.7]]),
+    ],
 )
 def test_a_transposed_generator(build, matrix):
     with pytest.raises(sc.SymcoreError, match="transposed"):

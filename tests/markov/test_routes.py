@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 
 import symcore as sc
+from symcore.markov import routes
 from symcore.markov.reference import reference_measures
 from symcore.numeric.kernels import long_run, transient
 
@@ -22,7 +23,9 @@ def random_chain(seed):
     present = sorted({state for edge in edges for state in edge})
     with warnings.catch_warnings(action="ignore", category=sc.SymcoreWarning):
         chain = sc.MarkovChain(
-            [(*edge, draw.choice(RATES)) for edge in edges], up=[0, *draw.sample(present, len(present) // 2)], start=0
+            [(*edge, draw.choice(RATES)) for edge in edges],
+            up=[0, *draw.sample(present, len(present) // 2)],
+            start=0,
         )
     values = {name: 10 ** draw.uniform(-6, 2) for name in "abc"} | {"p": draw.random()}
     return chain, {name: values[name] for name in chain.parameters}, 10 ** draw.uniform(-3, 3)
@@ -31,7 +34,8 @@ def random_chain(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_all_routes_agree_on_random_chains(seed):
     chain, values, t = random_chain(seed)
-    reference = reference_measures(chain, values, t)
+    reference, _ = reference_measures(chain, values, t)
+    assert {"availability", "mttf"} <= set(reference)
     for measure in [name for name in LONG_RUN if name in reference]:
         for kind in ("closed", "stepwise", "implicit"):
             found = getattr(chain, measure)(kind=kind)(values)
@@ -42,11 +46,13 @@ def test_all_routes_agree_on_random_chains(seed):
             assert found == pytest.approx(reference[key], rel=1e-12, abs=1e-290), (key, kind)
 
 
-@pytest.mark.parametrize("name", ["diagnostic", "spares(20)", "spares(60)", "crew(3)", "crew(4)", "graded(5)", "graded(6)"])
+@pytest.mark.parametrize(
+    "name", ["diagnostic", "spares(20)", "spares(60)", "crew(3)", "crew(4)", "graded(5)", "graded(6)"]
+)
 def test_the_benchmark_models_are_closed(models, name):
     chain = sc.MarkovChain(*models.SEVEN[name])
     values = {parameter: 1 / (n + 2) for n, parameter in enumerate(chain.parameters)}
-    reference = reference_measures(chain, values, None)
+    reference, _ = reference_measures(chain, values, None)
     for measure in ("availability", "mttf"):
         formula = getattr(chain, measure)()
         assert formula.kind == "closed"
@@ -56,10 +62,11 @@ def test_the_benchmark_models_are_closed(models, name):
         assert float(exact) == pytest.approx(reference[measure], rel=1e-12, abs=0)
 
 
-def test_the_kind_follows_the_size(models):
+def test_the_kind_follows_the_size(models, monkeypatch):
     assert sc.MarkovChain(*models.crew(5)).availability().kind == "stepwise"
     large = sc.MarkovChain(*models.crew(12))
     assert large.availability().kind == "implicit"
+    monkeypatch.setattr(routes, "_OPERATIONS_IF_FORCED", 10**6)
     with pytest.raises(sc.SymcoreError, match="too large.*'implicit'"):
         large.availability(kind="stepwise")
 
@@ -76,7 +83,9 @@ def test_a_stepwise_formula_is_a_chain_of_short_definitions(models):
 
 def test_sensitivities_agree_between_kinds(models):
     chain = sc.MarkovChain(*models.crew(3))
-    values = {name: np.array([1e-4, 0.3]) * (n + 1) if "lambda" in name else n for n, name in enumerate(chain.parameters)}
+    values = {
+        name: np.array([1e-4, 0.3]) * (n + 1) if "lambda" in name else n for n, name in enumerate(chain.parameters)
+    }
     exact = chain.unavailability().expr
     for kind in ("closed", "stepwise", "implicit"):
         for name, slope in chain.unavailability(kind=kind).sensitivities(values).items():

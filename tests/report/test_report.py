@@ -71,9 +71,7 @@ def test_an_implicit_formula_shows_its_equations_once():
     assert len(in_time.defined_by) > 0
     source = sc.Report("Ring").formula(in_time).latex()
     assert re.search(r"\$K\(t\)\$ is not given in closed form: it is solved numerically from \(\d\)", source)
-    assert (
-        source.count(r"\frac{dP_{0}(t)}{dt}") == in_time.latex(steps=True).count(r"\frac{dP_{0}(t)}{dt}") == 1
-    )
+    assert source.count(r"\frac{dP_{0}(t)}{dt}") == in_time.latex(steps=True).count(r"\frac{dP_{0}(t)}{dt}") == 1
 
 
 def test_parts_keep_the_digits_that_a_reader_needs_to_reach_the_value():
@@ -108,9 +106,7 @@ def test_implicit_and_stepwise_formulas_say_what_they_are():
 def test_the_page_is_self_contained_and_text_stays_text():
     name = "<img src=x> & </mtext><b>"
     chain = sc.MarkovChain({(name, "down"): "lambda", ("down", name): "mu"}, up=[name], start=name)
-    report = (
-        sc.Report("<script>1</script>").text("`<i>` &lt;").formula(chain.availability()).graph(chain, name)
-    )
+    report = sc.Report("<script>1</script>").text("`<i>` &lt;").formula(chain.availability()).graph(chain, name)
     report.figure(chain.availability().plot("mu", (1, 20), lambda_=1), name).table([name], [[name]])
     page = Parsed(report.html())
     assert {"math", "mfrac", "table"} <= page.tags
@@ -148,9 +144,7 @@ def test_checks(value, reference, passed):
 
 def test_files_are_written_the_same_each_time_and_the_module_runs(tmp_path):
     report = sc.Report("Unit").formula(UNIT.availability(), export="availability")
-    report.figure(
-        lambda notation: UNIT.availability().plot("mu", (1, 20), lambda_=1, notation=notation), "Plot"
-    )
+    report.figure(lambda notation: UNIT.availability().plot("mu", (1, 20), lambda_=1, notation=notation), "Plot")
     paths = report.write(tmp_path, "my unit")
     assert {path.name for path in paths} == {
         "my unit.tex",

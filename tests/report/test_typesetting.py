@@ -57,9 +57,7 @@ def awkward_report():
     chain = sc.MarkovChain(edges, up=[AWKWARD], start=AWKWARD)
     values = {"λ": 1e-3, "E": 0.1, "k": 8.617e-5, "T": 300, "Т_ср": 5, "mu_repair": 2}
     report = sc.Report(AWKWARD, source=AWKWARD + " https://example.org/" + "long" * 50)
-    report.section(AWKWARD).text(f"{AWKWARD}\n\n[{'W' * 200}] *").symbols(
-        {"Т_ср": AWKWARD, AWKWARD: "x" * 300}
-    )
+    report.section(AWKWARD).text(f"{AWKWARD}\n\n[{'W' * 200}] *").symbols({"Т_ср": AWKWARD, AWKWARD: "x" * 300})
     report.graph(chain, AWKWARD).equation(chain.equations("t"), number=AWKWARD[:12])
     report.formula(chain.availability(), values, provenance="ours").formula(chain.probability(AWKWARD))
     report.table([AWKWARD, "*", "[n]"], [["[1]", None, 1e-30], ["*", True, 10**30]], AWKWARD)
@@ -94,13 +92,9 @@ def long_report():
     report.formula(sc.Formula(shapes[0]), dict.fromkeys(map(str, names), 1.23456789e-7))
     report.equation(sp.Eq(wide, 1, evaluate=False), sp.Matrix(4, 4, lambda i, j: sum(names) ** (i + j)))
     report.equation(sp.diag(*range(1, 13)), sp.diag(*[sum(names)] * 12), sp.Matrix(range(80)))
-    chain = sc.MarkovChain(
-        [(i, (i + k) % 70, f"{k}*lambda_{i}") for i in range(70) for k in (1, 2, 3)], up=[0]
-    )
+    chain = sc.MarkovChain([(i, (i + k) % 70, f"{k}*lambda_{i}") for i in range(70) for k in (1, 2, 3)], up=[0])
     report.graph(chain, "Too large").equation(chain.equations("t"))
-    report.table(
-        [f"Column {i}" for i in range(20)], [[i / 7 + j for j in range(20)] for i in range(60)], "Wide"
-    )
+    report.table([f"Column {i}" for i in range(20)], [[i / 7 + j for j in range(20)] for i in range(60)], "Wide")
     return report.table(["Formula", "Words"], [[wide, "word " * 200]])
 
 
@@ -111,11 +105,7 @@ def test_long_formulas_systems_and_tables(tmp_path):
 
 def test_a_fragment_and_bare_formulas_go_into_a_users_own_paper(tmp_path):
     chain = sc.MarkovChain({("up", "в_ремонте"): "lambda", ("в_ремонте", "up"): "mu"}, up=["up"], start="up")
-    report = (
-        sc.Report("Unit")
-        .formula(chain.availability("t"), {"lambda": 1, "mu": 9, "t": 0.1})
-        .graph(chain, "Graph")
-    )
+    report = sc.Report("Unit").formula(chain.availability("t"), {"lambda": 1, "mu": 9, "t": 0.1}).graph(chain, "Graph")
     report.write(tmp_path, "part", fragment=True)
     assert r"\documentclass" not in (tmp_path / "part.tex").read_text()
     (tmp_path / "own.tex").write_text(

@@ -16,9 +16,7 @@ from symcore.numeric.tape import Tape
 _KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if inline
     int long register restrict return short signed sizeof static struct switch typedef union unsigned void
     volatile while asm typeof bool true false nullptr constexpr alignas alignof class new delete this main"""
-_MACROS = (
-    "NAN INFINITY HUGE_VAL NULL EOF errno signgam linux unix float_t double_t isnan isinf isfinite signbit"
-)
+_MACROS = "NAN INFINITY HUGE_VAL NULL EOF errno signgam linux unix float_t double_t isnan isinf isfinite signbit"
 # A function of one of these names would clash with <math.h>, also with an f or an l after it.
 _LIBRARY = """acos asin atan atan2 cos sin tan acosh asinh atanh cosh sinh tanh exp exp2 exp10 expm1 frexp ilogb
     ldexp log log10 log1p log2 logb modf scalb scalbn cbrt fabs hypot pow sqrt erf erfc lgamma tgamma gamma ceil
@@ -70,7 +68,8 @@ class _C(Writer):
             values[pick].text if factor == 1 else f"{factor!r} * ({values[pick].text})"
             for _, _, pick, factor in entries
         ]
-        return f"{self.prefix}reward_at({chain['size']}, {len(entries)}, {places}, {self._array('const double', amounts)}, {time.text})"
+        rates = self._array("const double", amounts)
+        return f"{self.prefix}reward_at({chain['size']}, {len(entries)}, {places}, {rates}, {time.text})"
 
 
 def function(source: Source, name: str) -> str:

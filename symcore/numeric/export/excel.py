@@ -55,9 +55,7 @@ class _Cells(Writer):
     def assign(self, text: str) -> str:
         self.lines.append(f"={text}")
         if self._result_column + len(self.lines) >= _MOST_COLUMNS:
-            raise CannotHold(
-                "This formula has more steps than Excel has columns. Export it to 'python' or 'c'."
-            )
+            raise CannotHold("This formula has more steps than Excel has columns. Export it to 'python' or 'c'.")
         return _cell(self._result_column + len(self.lines))
 
     def refuse(self, breach: Term, message: str) -> None:
@@ -119,9 +117,7 @@ def sheet(source: Source, name: str) -> str:
     writer = _Cells(source)
     result = writer.result(_guarded(source), source)
     labels = [*map(_label, (*source.parameters, name)), *(f"step {n + 1}" for n in range(len(writer.lines)))]
-    return (
-        "\t".join(labels) + "\n" + "\t".join([""] * len(source.parameters) + [result, *writer.lines]) + "\n"
-    )
+    return "\t".join(labels) + "\n" + "\t".join([""] * len(source.parameters) + [result, *writer.lines]) + "\n"
 
 
 def _label(name: str) -> str:

@@ -18,9 +18,7 @@ _KEYWORDS = """break case catch classdef continue do else elseif end end_try_cat
     endarguments endwhile for function global if otherwise parfor persistent return spmd switch try until
     unwind_protect unwind_protect_cleanup while arguments varargin varargout nargin nargout
     value any error isnan imag real double Inf NaN"""
-_SAME = (
-    "sqrt exp log expm1 log1p sin cos tan sinh cosh tanh asin acos atan abs floor ceil gamma erf erfc erfinv"
-)
+_SAME = "sqrt exp log expm1 log1p sin cos tan sinh cosh tanh asin acos atan abs floor ceil gamma erf erfc erfinv"
 
 
 class _Octave(Writer):
@@ -64,9 +62,7 @@ class _Octave(Writer):
         *values, time = map(self.named, self.write(node.operands))
         entries = chain["entries"]
         places = self._row(number for entry in entries for number in entry[:2])
-        amounts = (
-            values[pick].text + (f"*{factor!r}" if factor != 1 else "") for _, _, pick, factor in entries
-        )
+        amounts = (values[pick].text + (f"*{factor!r}" if factor != 1 else "") for _, _, pick, factor in entries)
         return f"{self.prefix}reward_at({chain['size']}, {places}, {self._row(amounts, '{}')}, {time.text})"
 
 
@@ -93,7 +89,5 @@ def _function(source: Source, name: str, expr: sp.Expr) -> str:
         "if any(isnan(value(:)) | imag(value(:)) ~= 0), error('the formula is undefined at these values'); end",
         "value = real(value);",
     ]
-    main = "\n".join(
-        [f"function value = {name}({', '.join(arguments)})", *(f"  {line}" for line in lines), "end"]
-    )
+    main = "\n".join([f"function value = {name}({', '.join(arguments)})", *(f"  {line}" for line in lines), "end"])
     return "\n\n".join([main, *needed(library, main)]) + "\n"

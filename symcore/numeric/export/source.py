@@ -53,17 +53,11 @@ class Source:
     def header(self, arguments: Sequence[str]) -> list[str]:
         """Lines for a comment: what the function is, and which arguments have new names."""
         lines = [self.title or self.name]
-        if (
-            self.forms.kind == "closed"
-            and not self.forms.is_deferred
-            and size(self.forms.shown) <= _LONGEST_QUOTED
-        ):
+        if self.forms.kind == "closed" and not self.forms.is_deferred and size(self.forms.shown) <= _LONGEST_QUOTED:
             lines.append(f"{self.name} = {self.forms.shown}")
         if self.forms.kind == "implicit":
             lines.append("This is not a closed form: it is solved numerically.")
-        renamed = [
-            f"{new} is {old}" for old, new in zip(self.parameters, arguments, strict=True) if new != old
-        ]
+        renamed = [f"{new} is {old}" for old, new in zip(self.parameters, arguments, strict=True) if new != old]
         lines += [f"Arguments: {', '.join(renamed)}."] if renamed else []
         return [row for line in lines for row in textwrap.wrap(plain(line), 96, subsequent_indent="    ")]
 

@@ -14,10 +14,10 @@ _LARGEST_CHAIN = 120
 
 
 class Registers(NamedTuple):
-    """Steps (code, left, right, target) over `count` registers, of which the first hold the inputs."""
+    """Steps (code, left, right, target) over `size` registers, of which the first hold the inputs."""
 
     steps: list[tuple[int, int, int, int]]
-    count: int
+    size: int
     outputs: list[int]
 
 

@@ -46,9 +46,7 @@ class Writer:
     def __init__(self, names: Names, symbols: Mapping[sp.Symbol, str], prefix: str = "") -> None:
         self.prefix = prefix
         self.names, self.lines = names, list[str]()
-        self.known: dict[sp.Expr, Term] = {
-            symbol: Term(name, is_name=True) for symbol, name in symbols.items()
-        }
+        self.known: dict[sp.Expr, Term] = {symbol: Term(name, is_name=True) for symbol, name in symbols.items()}
         self.used: set[str] = set()
 
     def assign(self, text: str) -> str:

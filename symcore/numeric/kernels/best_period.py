@@ -46,9 +46,7 @@ def best_period(*operands: Any, recipe: str, or_never: bool) -> float:
     return float(corner if best > 0 and corner in life.breaks and corner < end else best)
 
 
-def _trial_ages(
-    life: Lifetime, ages: np.ndarray, is_too_long: Curve, end: float, longest: float
-) -> np.ndarray:
+def _trial_ages(life: Lifetime, ages: np.ndarray, is_too_long: Curve, end: float, longest: float) -> np.ndarray:
     """Follow a rising hazard beyond the ages that units reach, as far as it can be trusted."""
 
     def is_last(later: np.ndarray) -> np.ndarray:

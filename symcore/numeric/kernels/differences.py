@@ -33,7 +33,5 @@ def slope_at(f: Callable[[Any], Any], x: float) -> float:
     if np.isnan(best):
         raise ValueError("the derivative is undefined here; check the parameters")
     if best_error > 1e-4:
-        warnings.warn(
-            f"a numeric derivative is only accurate to about {best_error:.0e}", RuntimeWarning, stacklevel=2
-        )
+        warnings.warn(f"a numeric derivative is only accurate to about {best_error:.0e}", RuntimeWarning, stacklevel=2)
     return float(best)

@@ -9,7 +9,7 @@ from scipy import special
 def exprel_minus_one(x: Any) -> Any:
     """(exp(x) - 1)/x - 1 without cancellation near 0."""
     small = np.abs(x) < 0.5
-    near, series = np.where(small, x, 0.0), 0.0
+    near, series = np.where(small, x, 0.0), np.zeros(np.shape(x))
     for n in range(16, 1, -1):
         series = near / n * (1 + series)
     return np.where(small, series, special.exprel(x) - 1)

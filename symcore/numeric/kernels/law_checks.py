@@ -50,9 +50,7 @@ def check_survival(survival: Callable[..., np.ndarray], end: float, *corners: fl
         values = np.broadcast_to(survival(ages), ages.shape)
         start = survival(np.array([0.0, 1e-300, ages[0]]))
     if not np.any(np.abs(start - 1) < 1e-9):
-        raise ValueError(
-            f"A survival function starts at 1, but this one starts at {np.ravel(start)[-1]:.6g}."
-        )
+        raise ValueError(f"A survival function starts at 1, but this one starts at {np.ravel(start)[-1]:.6g}.")
     lowest = np.fmin.accumulate(np.fmin(values, 1))
     rises = np.flatnonzero(values > lowest + 1e-9)
     negative = np.flatnonzero((values < -1e-9) | (np.isnan(values) & (lowest > 1e-9) & (lowest < 1)))

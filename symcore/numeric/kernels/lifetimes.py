@@ -53,9 +53,7 @@ class Lifetime:
             low /= 256
         while high < 1e290 and not self.resource(np.array([high]))[0] >= positive.max():
             high *= 16
-        ages = bisect_floats(
-            lambda x: self.resource(x) >= resource, np.full(resource.shape, low), np.array(high)
-        )
+        ages = bisect_floats(lambda x: self.resource(x) >= resource, np.full(resource.shape, low), np.array(high))
         return np.where(resource < positive.min(), 0.0, np.where(ages >= 1e290, np.inf, ages))
 
 
@@ -95,9 +93,7 @@ def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> 
     if costly:
         curves = [CurveTable(curve, breaks) for curve in curves]
     if word == "integrated":
-        return Lifetime(
-            CurveTable(lambda t: running_integral(curves[0], t, breaks), breaks), curves[0], breaks
-        )
+        return Lifetime(CurveTable(lambda t: running_integral(curves[0], t, breaks), breaks), curves[0], breaks)
     if word == "hazard":
         return Lifetime(curves[0], curves[1], breaks)
     return _lifetime_from_tails(curves[0], curves[1], curves[2], breaks)
@@ -147,9 +143,7 @@ def _uniform_lifetime(low: float, high: float) -> Lifetime:
         resource,
         lambda t: (t >= low) / np.maximum(high - t, 0.0),
         np.array([low, high] if low > 0 else [high]),
-        inverse=lambda spent: np.where(
-            spent > 0, np.maximum(low - (high - low) * np.expm1(-spent), 0.0), 0.0
-        ),
+        inverse=lambda spent: np.where(spent > 0, np.maximum(low - (high - low) * np.expm1(-spent), 0.0), 0.0),
     )
 
 
@@ -257,26 +251,20 @@ def _sum_lifetime(first: Lifetime, second: Lifetime) -> Lifetime:
                 dead = first.failure(t) * second.failure(t)
                 near = curve(np.array([1e-150])) if measure == "density" else None
                 return {"failure": dead, "survival": 1 - dead, "density": near}[measure]
-            total = _half_convolution(first, measure, second, flat) + _half_convolution(
-                second, measure, first, flat
-            )
+            total = _half_convolution(first, measure, second, flat) + _half_convolution(second, measure, first, flat)
             if sign:
                 total += sign * getattr(first, measure)(flat / 2) * getattr(second, measure)(flat / 2)
             return total.reshape(t.shape)
 
         return CurveTable(curve, breaks)
 
-    return _lifetime_from_tails(
-        convolved("failure", -1), convolved("survival", 1), convolved("density", 0), breaks
-    )
+    return _lifetime_from_tails(convolved("failure", -1), convolved("survival", 1), convolved("density", 0), breaks)
 
 
 def _half_convolution(first: Lifetime, measure: str, second: Lifetime, t: np.ndarray) -> np.ndarray:
     """Integrate the first law's measure at t − u over the second law from u = 0 to t/2."""
     function, top = getattr(first, measure), t.max()
-    own, other = (
-        np.append(resolving_mesh(law.failure, top, law.breaks), law.breaks) for law in (second, first)
-    )
+    own, other = (np.append(resolving_mesh(law.failure, top, law.breaks), law.breaks) for law in (second, first))
     near = t * 4.0**-25
     ladder = t[:, None] * np.append(4.0 ** -np.arange(1, 26), 0.5)
     cuts = np.hstack([ladder, np.broadcast_to(own, (t.size, own.size)), t[:, None] - other])

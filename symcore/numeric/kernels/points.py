@@ -33,14 +33,12 @@ def each_point(
     table = np.stack([array.ravel() for array in arrays], axis=1)[:, 1:]
     result = np.full(len(table), np.nan)
     groups: dict[tuple[float, ...], list[int]] = {}
-    for row in np.flatnonzero(~np.isnan(table).any(axis=1)):
+    for row in np.flatnonzero(~np.isnan(table).any(axis=1)).tolist():
         groups.setdefault(tuple(table[row, : -1 if sweep else None].tolist()), []).append(row)
     for point, rows in watch(groups.items()):
         values = iter(point)
         arguments = [
-            _with_parameters(each[0], [next(values) for _ in each[1:]])
-            if isinstance(each, tuple)
-            else next(values)
+            _with_parameters(each[0], [next(values) for _ in each[1:]]) if isinstance(each, tuple) else next(values)
             for each in (operands[:-1] if sweep else operands)
         ]
         try:

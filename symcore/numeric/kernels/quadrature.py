@@ -80,11 +80,7 @@ def integrate_anywhere(f: Callable[[Any], Any], low: float, high: float, *breaks
     error += np.nansum(np.abs(sliver - weighted(anchor, step, v + 1) / math.e))
     error += np.nansum(np.abs(weighted(*np.array(far_ends).T)))
     if not error <= 1e-4 * mass:
-        raise ValueError(
-            "the integral diverges or its integrand is undefined somewhere; check the parameters"
-        )
+        raise ValueError("the integral diverges or its integrand is undefined somewhere; check the parameters")
     if error > 1e-10 * mass:
-        warnings.warn(
-            f"an integral is only accurate to about {error / mass:.0e}", RuntimeWarning, stacklevel=2
-        )
+        warnings.warn(f"an integral is only accurate to about {error / mass:.0e}", RuntimeWarning, stacklevel=2)
     return float(total)

@@ -32,9 +32,7 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
         if not times.size:
             return result
         if not np.all(np.isfinite(times) & (times >= 0)):
-            raise ValueError(
-                "The time must be finite and not negative. Leave it out to get the long-run value."
-            )
+            raise ValueError("The time must be finite and not negative. Leave it out to get the long-run value.")
         named = dict(zip([role for role in roles.split() if role != "equal"], laws, strict=True))
         _require_resolvable(named["life"])
         process = _RenewalProcess(named, "equal" in roles.split(), max(float(times.max()), 1e-200))
@@ -99,9 +97,7 @@ class _StartedUnit:
 
     def density(self, lag: np.ndarray, start: np.ndarray) -> np.ndarray:
         alive = self.survival(lag, start)
-        return np.where(
-            alive == 0, 0.0, alive * self._life.hazard(lag + self._age(start) if self.is_aged else lag)
-        )
+        return np.where(alive == 0, 0.0, alive * self._life.hazard(lag + self._age(start) if self.is_aged else lag))
 
 
 class _RenewalProcess:
@@ -151,9 +147,7 @@ class _RenewalProcess:
         """Return Sedyakin's equivalent age as a function of the time of fitting."""
         life, end = self._life, np.array([self._horizon])
         oldest = end if storage is None else life.age(storage.resource(end))
-        if not np.isfinite(
-            life.resource(oldest * (1 + 1e-12))[0] + oldest[0] + (storage or life).resource(end)[0]
-        ):
+        if not np.isfinite(life.resource(oldest * (1 + 1e-12))[0] + oldest[0] + (storage or life).resource(end)[0]):
             raise ValueError(
                 f"A spare fitted at t = {self._horizon:.6g} would have outlived the range of its law, "
                 "or the part of it that can be computed. Ask for an earlier time."
@@ -186,7 +180,7 @@ class _RenewalProcess:
 
     def _link_worker(self, flow: int, unit: _StartedUnit) -> None:
         period = self._period
-        length = period.fixed if period else np.inf
+        length = np.inf if period is None or period.fixed is None else period.fixed
 
         def unfailed(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
             return -unit.survival(np.minimum(lag, length), start)
@@ -204,9 +198,7 @@ class _RenewalProcess:
                 return (lag >= length) * unit.survival(np.full(start.shape, length), start)
 
             early = self._breaks[self._breaks <= length]
-            self._links.append(
-                self._link(flow, unit, self._failures, failed, breaks=early, less_one=less_one)
-            )
+            self._links.append(self._link(flow, unit, self._failures, failed, breaks=early, less_one=less_one))
             self._links.append(self._link(flow, unit, self._attestations, attested, breaks=period.breaks))
             return
 
@@ -246,9 +238,7 @@ class _RenewalProcess:
             return self._link(flow, unit, -1, working)
         return self._link(flow, unit, -1, failing, guide=working, is_rate=True)
 
-    def measure(
-        self, name: str, times: np.ndarray, degree: int, tolerance: float
-    ) -> tuple[np.ndarray, float, bool]:
+    def measure(self, name: str, times: np.ndarray, degree: int, tolerance: float) -> tuple[np.ndarray, float, bool]:
         """Solve once; return the values, their usual level, and whether the tolerance had to give way."""
         faint = None
         if self._period and self._forestalled >= 0 and name == "failures" and times.any():
@@ -265,9 +255,7 @@ class _RenewalProcess:
             return down, float(down.max()), flows.relaxed
         if name == "frequency" and self._life.fixed is not None:
             return flows.density(self._failures, times), flows.mean_rate(self._failures), flows.relaxed
-        self._observers = self._observers or [
-            self._observer(flow, unit, name) for flow, unit in self._workers
-        ]
+        self._observers = self._observers or [self._observer(flow, unit, name) for flow, unit in self._workers]
         values = np.sum([flows.observe(link, times) for link in self._observers], axis=0)
         if name == "availability":
             return values, 1.0, flows.relaxed

@@ -20,7 +20,7 @@ _DISTANCES = 10.0 ** np.concatenate(
 
 
 def _search_grid(low: float, high: float) -> Any:
-    parts = [[low, high, 0.0]]
+    parts: list[Any] = [[low, high, 0.0]]
     for anchor in {low, high, 0.0}:
         parts += [anchor - _DISTANCES, anchor + _DISTANCES]
     if math.isfinite(high - low):
@@ -43,7 +43,7 @@ def _brackets(f: Callable[[Any], Any], grid: Any, zooms: int = 3) -> Iterator[tu
             seen = [*seen[-2:], (x, y)]
             if len(seen) > 1 and (seen[-2][1] > 0) != (y > 0):
                 yield seen[-2][0], x
-            elif len(seen) == 3 and zooms and 1 < min(seen[0][1] / seen[1][1], y / seen[1][1]) / (1 + 1e-6):
+            elif len(seen) == 3 and zooms and min(seen[0][1] / seen[1][1], y / seen[1][1]) / (1 + 1e-6) > 1:
                 # A dip towards zero may hide two roots.
                 yield from _brackets(f, np.linspace(seen[0][0], x, 24), zooms - 1)
 
@@ -56,9 +56,7 @@ def _root_between(f: Callable[[Any], Any], left: float, right: float) -> float |
     while left * right >= 0 and max(abs(left), abs(right)) > 4 * min(abs(left), abs(right)) > 0:
         middle = math.copysign(math.sqrt(abs(left)) * math.sqrt(abs(right)), left)
         left, right = (middle, right) if np.sign(f(middle)) == np.sign(at_left) else (left, middle)
-    found = brentq(
-        lambda x: float(np.clip(f(x), -1e300, 1e300)), left, right, xtol=1e-305, rtol=1e-15, maxiter=500
-    )
+    found = brentq(lambda x: float(np.clip(f(x), -1e300, 1e300)), left, right, xtol=1e-305, rtol=1e-15, maxiter=500)
     return float(found) if abs(f(found)) <= bound else None  # otherwise it is a pole
 
 
@@ -95,7 +93,5 @@ def first_root(
 
 def _none(low: float, high: float, otherwise: float | None) -> float:
     if otherwise is None:
-        raise ValueError(
-            f"the equation has no solution between {low:g} and {high:g}; check the target and the range"
-        )
+        raise ValueError(f"the equation has no solution between {low:g} and {high:g}; check the target and the range")
     return otherwise

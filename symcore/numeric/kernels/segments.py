@@ -16,8 +16,7 @@ SEGMENT_NODES = (SEGMENT_X + 1) / 2
 SEGMENT_WEIGHTS = np.concatenate([[0], _GAUSS_W / 2, [0]])
 _TO_SERIES = np.pad(np.linalg.inv(chebyshev.chebvander(_GAUSS_X, _SEGMENT_ORDER - 1)).T, ((1, 1), (0, 0)))
 _PROBE_MISS = (
-    _TO_SERIES @ chebyshev.chebvander(SEGMENT_X[[0, -1]], _SEGMENT_ORDER - 1).T
-    - np.eye(SEGMENT_X.size)[:, [0, -1]]
+    _TO_SERIES @ chebyshev.chebvander(SEGMENT_X[[0, -1]], _SEGMENT_ORDER - 1).T - np.eye(SEGMENT_X.size)[:, [0, -1]]
 )
 _ROUGHNESS = np.hstack([_TO_SERIES[:, -2:], _PROBE_MISS / 4])
 
@@ -65,9 +64,7 @@ def split_until_smooth(
     return Segments(*map(np.concatenate, zip(*done, todo, strict=True))) if done else todo
 
 
-def smooth_pieces(
-    function: Curve, edges: np.ndarray, allowed: Callable[[Segments], np.ndarray | float]
-) -> Segments:
+def smooth_pieces(function: Curve, edges: np.ndarray, allowed: Callable[[Segments], np.ndarray | float]) -> Segments:
     """Return ascending segments between `edges` on which `function` is a polynomial to within `allowed`."""
     low, width = edges[:-1], np.diff(edges)
     start = Segments(np.zeros(low.size, int), low, width, function(segment_points(low, width)))
@@ -163,9 +160,7 @@ def running_integral(function: Curve, t: np.ndarray, breaks: np.ndarray) -> np.n
     if not ends.size:
         return np.zeros(t.shape)
     lowest, highest = np.log2(ends.min()), np.log2(ends.max())
-    ladder = np.exp2(
-        np.concatenate([np.arange(lowest, max(lowest - 400, -1000), -2), np.arange(lowest, highest)])
-    )
+    ladder = np.exp2(np.concatenate([np.arange(lowest, max(lowest - 400, -1000), -2), np.arange(lowest, highest)]))
     edges = np.unique(np.concatenate([ladder, ends, breaks[(breaks > ladder.min()) & (breaks < ends.max())]]))
     low, width = edges[:-1], np.diff(edges)
     start = Segments(np.arange(low.size), low, width, function(segment_points(low, width)))

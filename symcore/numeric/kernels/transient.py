@@ -114,9 +114,7 @@ def _by_uniformisation(jumps: Any, rewards: Any, absorbing: Any, counts: Any, wa
     lost, landing = share[absorbing] @ rewards[absorbing], inflow @ rewards[absorbing] / (drain or 1.0)
 
     def drained(exponent: Any) -> Any:
-        return (
-            lost + np.multiply.outer(np.exp(exponent), alive) - np.multiply.outer(np.expm1(exponent), landing)
-        )
+        return lost + np.multiply.outer(np.exp(exponent), alive) - np.multiply.outer(np.expm1(exponent), landing)
 
     decay = np.log1p(-drain.real) - (drain - drain.real) / (1 - drain.real)
     earned = np.full((len(counts), 2), np.nan, dtype=rewards.dtype)

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, LinkKernel, sure_events, too_many_cycles
 
-# Past this many panels, or segments of their integrals, the tolerance gives way, and the caller's error estimate shows it.
+# Past this many panels, or segments of their integrals, the tolerance gives way, as the error estimate shows.
 _PANEL_BUDGET = 5000
 _WORK_BUDGET = 6e6
 _ROUNDING = 2e-16
@@ -77,9 +77,7 @@ class FlowSolution:
             if tolerance > 1e-2:
                 raise ArithmeticError(too_many_cycles(now))
             shortest = max(2e-14 * now, 1e-290) * 2.0 ** min(forced, 30)
-            while stops[ahead] < horizon and (
-                stops[ahead] <= now + shortest or corners[stops[ahead]] < tolerance
-            ):
+            while stops[ahead] < horizon and (stops[ahead] <= now + shortest or corners[stops[ahead]] < tolerance):
                 ahead += 1
             step = max(step, shortest)
             end = stops[ahead] if now + 1.15 * step >= stops[ahead] else now + step
@@ -173,9 +171,7 @@ class FlowSolution:
         first = max(int(np.searchsorted(self._edges[: panel + 1], self._edges[panel] - link.reach)) - 1, 0)
         edges, series = self._edges[first : panel + 2], self._series[first : panel + 1, link.source]
         masses = np.abs(series).sum(axis=1) * np.diff(edges)
-        moments = link.moments(
-            kernel, edges, offsets, self._degree, max(self._tolerance / 100, 1e-14), masses
-        )
+        moments = link.moments(kernel, edges, offsets, self._degree, max(self._tolerance / 100, 1e-14), masses)
         return np.tensordot(moments[:, :-1], series[:-1]), moments[:, -1]
 
     def _recent_impulses(self, link: Link, panel: int) -> tuple[np.ndarray, np.ndarray]:
@@ -212,9 +208,7 @@ class FlowSolution:
             lags = times[batch, None] - starts
             for lag in link.breaks:
                 lags[np.abs(lags - lag) <= SAME_MOMENT * times[batch, None]] = lag
-            terms = (
-                np.where(lags >= 0, link.kernel(np.maximum(lags, 0.0), starts), 0.0) if starts.size else lags
-            )
+            terms = np.where(lags >= 0, link.kernel(np.maximum(lags, 0.0), starts), 0.0) if starts.size else lags
             result[batch] = terms @ masses + self._integrated(link, panel, times[batch] - self._edges[panel])
         return result
 
@@ -231,9 +225,7 @@ class FlowSolution:
     def events(self, flow: int, times: np.ndarray) -> np.ndarray:
         """The expected number of events of the flow up to and including each time."""
         starts, masses = self.impulses[flow]
-        sure = np.append(0, np.cumsum(masses))[
-            np.searchsorted(starts, times * (1 + SAME_MOMENT), side="right")
-        ]
+        sure = np.append(0, np.cumsum(masses))[np.searchsorted(starts, times * (1 + SAME_MOMENT), side="right")]
         panels = self._panels_of(times)
         result = sure + self._before[panels, flow]
         # One more pass through the equation keeps a tiny count accurate relative to its own size.
@@ -241,8 +233,6 @@ class FlowSolution:
             offsets = np.append(0, times[batch] - self._edges[panel])
             for link in self._links:
                 if link.target == flow:
-                    reached = self._integrated(link, panel, offsets) + self._from_impulses(
-                        link, panel, offsets
-                    )
+                    reached = self._integrated(link, panel, offsets) + self._from_impulses(link, panel, offsets)
                     result[batch] += reached[1:] - reached[0]
         return result

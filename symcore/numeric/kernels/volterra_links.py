@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -124,11 +125,7 @@ class Link:
 
         def sampler(function: LinkKernel) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
             def sample(pair: np.ndarray, back: np.ndarray) -> np.ndarray:
-                start = (
-                    edges[panel[pair], None] + np.maximum(span[pair, None] - back, 0)
-                    if self.varies
-                    else edges[:1]
-                )
+                start = edges[panel[pair], None] + np.maximum(span[pair, None] - back, 0) if self.varies else edges[:1]
                 lag = gap[pair, None] + back
                 self.work += len(lag)
                 # A lag may round to the very point at which a density is infinite.
@@ -142,19 +139,19 @@ class Link:
             parts = Segments(owner, low, width, sample(owner, segment_points(low, width)))
             if self.varies or self.is_rate:
                 density = (masses / sizes)[panel] + 1e-300
-                scale = np.ones(offsets.size)
+                scale: np.ndarray = np.ones(offsets.size)
                 if self.is_rate and function is kernel:
                     scale = np.bincount(owner // count, np.abs(parts.areas()) * density[owner], offsets.size)
                 budget = tolerance * np.repeat(scale, count) / density
-                parts = split_until_smooth(sample, parts, lambda s, budget=budget: budget[s.owner] / s.width)
+                parts = split_until_smooth(sample, parts, partial(_per_width, budget))
             owner, low, width, values = parts
 
         weighted = values * SEGMENT_WEIGHTS * width[:, None]
         result = weighted @ chebyshev.chebvander(-SEGMENT_X, degree - 1)
-        partial = np.flatnonzero(width != sizes[panel[owner]])
-        pair = owner[partial]
-        ahead = span[pair, None] - segment_points(low[partial], width[partial])
-        result[partial] = _chebyshev_sums(weighted[partial], 2 * ahead / sizes[panel[pair], None] - 1, degree)
+        cut = np.flatnonzero(width != sizes[panel[owner]])
+        pair = owner[cut]
+        ahead = span[pair, None] - segment_points(low[cut], width[cut])
+        result[cut] = _chebyshev_sums(weighted[cut], 2 * ahead / sizes[panel[pair], None] - 1, degree)
         slots = (owner[:, None] * degree + np.arange(degree)).ravel()
         return np.bincount(slots, result.ravel(), gap.size * degree).reshape(offsets.size, count, degree)
 
@@ -218,3 +215,7 @@ def too_many_cycles(reached: float) -> str:
         f"Beyond t = {reached:.6g} the process has too many sharp cycles to follow one by one. "
         "Ask for an earlier time, or leave the time out to get the long-run value."
     )
+
+
+def _per_width(budget: np.ndarray, parts: Segments) -> np.ndarray:
+    return budget[parts.owner] / parts.width

@@ -70,16 +70,14 @@ def figure_trends(notation: Any = "en") -> Any:
     axes = drift().reliability().plot("t", (0, 14), INPUTS, label="linear", notation=notation)
     power, exponential = (model.reliability() for model in other_trends().values())
     power.plot("t", (0, 14), INPUTS, n=0.8, ax=axes, label="power 0.8", notation=notation)
-    return exponential.plot(
-        "t", (0, 14), INPUTS, b=0.1, ax=axes, label="exponential, growth 0.1", requirement=0.95, notation=notation
-    )
+    return exponential.plot("t", (0, 14), INPUTS, b=0.1, ax=axes, label="exponential, growth 0.1", notation=notation)
 
 
 def figure_complex(notation: Any = "en") -> Any:
     """The complex and its measuring subsystem."""
     model = example()
-    axes = model.measuring_reliability().plot("t", (0, 12), label="measuring subsystem", notation=notation)
-    return model.reliability().plot("t", (0, 12), ax=axes, label="complex", requirement=REQUIRED, notation=notation)
+    axes = model.reliability().plot("t", (0, 12), label="complex", requirement=REQUIRED, notation=notation)
+    return model.measuring_reliability().plot("t", (0, 12), ax=axes, label="measuring subsystem", notation=notation)
 
 
 def report() -> sc.Report:
@@ -111,7 +109,8 @@ def _characteristic(page: sc.Report) -> None:
     page.formula(residual, INPUTS | {"gamma": 0.95, "age": 5}, provenance="ours", export="residual_life")
     page.text("The paper also mentions power and exponential trends. We take the exponent `n` and the growth `b`.")
     for name, other in other_trends().items():
-        page.formula(other.reliability(), steps=False, provenance="ours", export=f"reliability_{name}")
+        titled = other.reliability().replace(title=f"{name.capitalize()} trend")
+        page.formula(titled, steps=False, provenance="ours", export=f"reliability_{name}")
     page.figure(figure_trends, "Ours: the probability of being within the limit under three trends")
     for label, value, reference in (
         ("`P(6)`", reliability(INPUTS, t=6), 0.9458480127453),

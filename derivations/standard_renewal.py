@@ -121,10 +121,10 @@ def _attestation(page: sc.Report) -> None:
     page.equation(instant.equations(), number=1, provenance="restored")
     page.text("An attestation has two phases: the verification, and the adjustment of what it has found.")
     page.formula(two_phases(), steps=False, number=2, provenance="restored")
-    page.formula(instant.frequency_transform(), number="3–5", provenance="restored")
+    page.equation(*instant.frequency_transform().steps[1:], number="3–5", provenance="restored")
     page.formula(standard(delayed_repair=False, period="T").failure_frequency(), number="6, 7", provenance="restored")
     page.section("Attestation with delayed repair")
-    page.formula(standard().frequency_transform(), number=8, provenance="restored")
+    page.equation(*standard().frequency_transform().steps, number=8, provenance="restored")
     fixed = standard(period="T")
     page.formula(fixed.failure_frequency(), number=9, provenance="restored")
     page.text("With no attestation, the process alternates between life and repair.")
@@ -205,11 +205,14 @@ def _example_2(page: sc.Report) -> None:
         "solved numerically. New and equally aged spares bound the frequency from below and from above:"
     )
     for kind in ("new", "equally aged"):
-        page.formula(models[kind].failure_frequency("t", kind="closed"), steps=False, provenance="restored")
+        bound = models[kind].failure_frequency("t", kind="closed").replace(title=f"With {kind} spares")
+        page.formula(bound, steps=False, provenance="restored")
     page.figure(figure_2, "The paper's figure 2, redrawn at our `L = 100` and `mu = 0.005`")
     page.check("`omega(80)` in example 2", closed(point), 0.02674197660301, source=REFERENCE, provenance="ours")
     solved = models["stored"].failure_frequency("t", kind="implicit")(point)
-    page.check("The same from (15), solved numerically", solved, closed(point), source="(26)", provenance="ours")
+    page.check(
+        "The same from (15), solved numerically", solved, closed(point), source="the closed form", provenance="ours"
+    )
 
 
 def _left_to_the_reader(page: sc.Report) -> None:
@@ -237,7 +240,7 @@ def _left_to_the_reader(page: sc.Report) -> None:
     ):
         label = f"`M({t})` by the general equation"
         page.check(
-            label, general, special.expected_failures(t), source=f"({number})", provenance="ours", tolerance=1e-8
+            label, general, special.expected_failures(t), source=f"equation {number}", provenance="ours", tolerance=1e-8
         )
 
 

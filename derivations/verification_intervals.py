@@ -69,7 +69,7 @@ def group() -> dict[str, sc.Law]:
 def figure_1(notation: Any = "en") -> Any:
     """P_MD against the allowed false accept, for several accuracy ratios."""
     values = {"Delta_x": 1, "sigma_x": 0.5, "K": [2, 3, 4, 6]}
-    return required_reliability().plot("beta_d", (0.002, 0.015), values, notation=notation)
+    return required_reliability().plot("beta_d", np.linspace(0.003, 0.015, 19), values, notation=notation)
 
 
 def report() -> sc.Report:
@@ -139,7 +139,7 @@ def _forecast(page: sc.Report) -> None:
     process = fleet()
     crossing, safe = (process.crossing(READINGS, upper=LIMIT, reliability=level) for level in (None, 0.9))
     page.text(
-        f"Let `v = 0.1` a year and `D_v = D_e = 0.0009`, and let the first readings be {', '.join(map(str, READINGS))}. "
+        f"Let `v = 0.1` a year and `D_v = D_e = 0.0009`, with the first readings {', '.join(map(str, READINGS))}. "
         f"By the paper's (13), the next verification is where the forecast meets the limit {LIMIT}: at "
         f"{crossing:.2f} years. Half of such instruments have failed by then. Ours: the probability of being in "
         f"tolerance falls to `P_MD = 0.9` at {safe:.2f} years. With several parameters, the earliest time counts."

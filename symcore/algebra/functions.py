@@ -72,6 +72,10 @@ class PhiInverse(sp.Function):
     def _eval_mpmath(self) -> tuple[Any, tuple[sp.Expr, ...]]:
         return _normal_quantile, self.args
 
+    def _eval_is_real(self) -> bool | None:
+        p = self.args[0]
+        return (p.is_positive and (1 - p).is_positive) or None
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = rf"\Phi^{{-1}}\left({printer._print(self.args[0])}\right)"
         return rf"\left[{text}\right]^{{{exp}}}" if exp else text

@@ -6,11 +6,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.implicit import Call
 from symcore.display.breaking import broken
 from symcore.display.equations import ROOM, Equation, aligned_groups, equations_of, side_by_side
-from symcore.display.latex import latex, too_large
+from symcore.display.latex import between, latex, too_large
 from symcore.display.measure import width
 from symcore.display.names import Notation, shown_names
 from symcore.display.ordering import ordered_factors
@@ -67,6 +68,7 @@ def result_passages(
     name = Span(latex(formula.name, names), True)
     summary, taken = formula.summary, set(formula.parameters)
     subject = [Span("This is not a closed form: it")]
+    is_general = summary is None and formula.kind == "implicit" and formula.body.has(AppliedUndef)
     if summary is None and too_large(formula.body):
         summary = f"A {formula.kind} formula too large to print; it can still be evaluated and exported."
     if summary is not None:
@@ -81,9 +83,10 @@ def result_passages(
         passages = [Passage([], [main])]
         if parts or definitions:
             passages += [Passage(where.words, side_by_side(parts + where.equations)), *rest]
-    if formula.kind == "implicit":
+    if formula.kind == "implicit" and (formula.defined_by or not is_general):
         ending = f" from {defined_in}." if defined_in else " from" if formula.defined_by else "."
-        words = [*subject, Span(" is solved numerically" + ending)]
+        # Unspecified functions leave nothing to compute.
+        words = [name, Span(" follows" + ending)] if is_general else [*subject, Span(" is solved numerically" + ending)]
         passages += listed(words, () if defined_in else formula.defined_by, names, taken, most)
     return passages
 
@@ -121,16 +124,21 @@ def condition_lines(conditions: Iterable[ConditionLike], names: Mapping[str, str
 
 def _merged(relations: list[sp.Basic], names: Mapping[str, str]) -> list[str]:
     """The relations as LaTeX, with λ ≥ 0 and μ ≥ 0 written λ, μ ≥ 0."""
-    bounded: dict[str, list[sp.Symbol]] = {}
+    bounded: dict[tuple[str, str], list[sp.Symbol]] = {}
     others = []
     for relation in relations[:_MOST_CONDITIONS]:
         source = latex(relation, names, inline=True)
         if isinstance(relation, sp.Rel) and relation.lhs.is_Symbol and relation.rhs == 0:
-            bounded.setdefault(source.removeprefix(latex(relation.lhs, names)), []).append(relation.lhs)
+            bounded.setdefault(("", source.removeprefix(latex(relation.lhs, names))), []).append(relation.lhs)
+        elif (ends := between(relation)) and ends[0].lhs.is_Symbol:
+            before, _, after = source.partition(f" {latex(ends[0].lhs, names)} ")
+            bounded.setdefault((f"{before} ", f" {after}"), []).append(ends[0].lhs)
         else:
             others.append(source)
-    lists = {bound: ordered_factors(symbols) for bound, symbols in bounded.items()}
-    merged = [", ".join(latex(each, names) for each in symbols) + bound for bound, symbols in lists.items()]
+    merged = [
+        before + ", ".join(latex(each, names) for each in ordered_factors(symbols)) + after
+        for (before, after), symbols in bounded.items()
+    ]
     return list(dict.fromkeys(merged + others))
 
 

@@ -65,6 +65,17 @@ def too_large(obj: sp.Basic) -> bool:
     return True
 
 
+def between(relation: sp.Basic) -> tuple[sp.Rel, sp.Rel] | None:
+    """The lower and the upper bound, if the relation keeps one quantity between two numbers."""
+    if not isinstance(relation, sp.And) or len(relation.args) != 2:
+        return None
+    for low, high in (relation.args, relation.args[::-1]):
+        is_pair = isinstance(low, sp.Gt | sp.Ge) and isinstance(high, sp.Lt | sp.Le)
+        if is_pair and low.lhs == high.lhs and low.rhs.is_Number and high.rhs.is_Number:
+            return low, high
+    return None
+
+
 def bracketed(source: str, round_ones: bool = False) -> str:
     """The source in brackets of its own height: round ones, then square ones outside those, then braces."""
     levels = max((level for level, (mark, _) in enumerate(_BRACKETS, start=1) if mark in source), default=0)
@@ -138,7 +149,7 @@ class _Printer(LatexPrinter):
         if not below and not bottom:
             return self._row(top, above)
         beside = [] if self._slashed else beside_fraction(above, below)
-        if len(above) == 1 and not top and isinstance(above[0], sp.exp):
+        if len(above) == 1 and not top and (isinstance(above[0], sp.exp) or sp.Mul(*below).has(sp.Integral)):
             beside = []
         above = [factor for factor in above if factor not in beside]
         if self._slashed:
@@ -231,6 +242,8 @@ class _Printer(LatexPrinter):
         return f"{self._print(relation.lhs)} {_RELATIONS[relation.rel_op]} {self._print(relation.rhs)}"
 
     def _print_And(self, both: sp.And) -> str:
+        if ends := between(both):
+            return f"{self._print(ends[0].rhs)} {_RELATIONS[ends[0].reversed.rel_op]} {self._print(ends[1])}"
         return self._connected(both, r"\ \text{and}\ ")
 
     def _print_Or(self, either: sp.Or) -> str:

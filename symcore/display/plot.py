@@ -1,6 +1,6 @@
 """A formula against one of its parameters, and the ranking of its sensitivities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any
@@ -35,7 +35,7 @@ def new_figure(rows: int = 1, columns: int = 1) -> Figure:
 def plot(
     formula: Result,
     parameter: str,
-    span: tuple[float, float],
+    span: Sequence[float],
     values: Mapping[str, Any],
     *,
     ax: Axes | None = None,
@@ -46,21 +46,26 @@ def plot(
 ) -> Axes:
     """Draw the formula over a span of one parameter. A list among the values draws a family of curves.
 
+    A span of more than two numbers gives the very points to compute.
     `log` is "x", "y", "xy", True (as "x") or False. By default an axis that covers decades is logarithmic.
     """
     names = shown_names(notation, formula.parameters)
     parameter = known_parameter(formula, parameter)
-    low, high = checked_span(span, parameter)
+    points = _listed_points(span, parameter)
+    low, high = (points[0], points[-1]) if points else checked_span(span, parameter)
     if log not in (None, True, False, "x", "y", "xy"):
         raise SymcoreError(f"log={log!r} is not known. Use 'x', 'y', 'xy', True or False.")
     log_x = 0 < low <= high / 100 if log is None else log in (True, "x", "xy")
     if log_x and low <= 0:
         raise SymcoreError(f"A logarithmic axis cannot start at {low:g}. Give a span above 0.")
     level = None if requirement is None else number(requirement, "the requirement")
-    x = (np.geomspace if log_x else np.linspace)(low, high, 81 if formula.kind == "implicit" else 401)
+    spaced = np.geomspace if log_x else np.linspace
+    x = np.array(points) if points else spaced(low, high, 81 if formula.kind == "implicit" else 401)
     fixed = {name: value for name, value in by_name(values, formula.parameters).items() if name != parameter}
     members = _family(fixed)
-    curves = [np.broadcast_to(formula({**fixed, **member, parameter: x}), x.shape) for member in members]
+    # In one call, so that the curves share whatever is solved numerically.
+    columns = {name: [[member[name]] for member in members] for name in members[0]}
+    curves = np.broadcast_to(formula({**fixed, **columns, parameter: x}), (len(members), x.size))
 
     ax = ax or default_axes()
     is_first = not ax.lines
@@ -74,7 +79,7 @@ def plot(
             ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             ax.xaxis.set_major_formatter("{x:g}")
             ax.xaxis.set_minor_formatter(NullFormatter())
-    if log in ("y", "xy") or (log is None and is_first and _covers_decades(np.array(curves), log_x)):
+    if log in ("y", "xy") or (log is None and is_first and _covers_decades(curves, log_x)):
         ax.set_yscale("log")
     if ax.get_yscale() == "linear":
         # An offset would show availabilities as 1e-7 + 9.999e-1.
@@ -156,6 +161,15 @@ def checked_span(span: Any, name: str) -> tuple[float, float]:
         if low < high:
             return low, high
     raise SymcoreError(f"The span of {name} must be a pair (low, high) with low < high, not {span!r}.")
+
+
+def _listed_points(span: Any, name: str) -> list[float]:
+    if not isinstance(span, tuple | list | range | np.ndarray) or len(span) <= 2:
+        return []
+    points = [number(point, f"the span of {name}") for point in span]
+    if np.any(np.diff(points) <= 0):
+        raise SymcoreError(f"The span of {name} must be a pair (low, high), or a list of rising points.")
+    return points
 
 
 def number_label(value: float, digits: int = 6) -> str:

@@ -179,7 +179,7 @@ class Law:
 
     def _expect(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         """The mean of a function of max(X, 0)."""
-        u = sp.Dummy("u")
+        u = sp.Dummy("z")  # u is the usual letter for the density of a period
         low, high = self.support
         spread = sp.Integral(function(u) * self._density(u), (u, sp.Max(low, 0), high))
         at_zero = self._failure(sp.S.Zero)

@@ -26,7 +26,7 @@ class Weibull(Law):
         return {"shape": self.shape, "scale": self.scale}
 
     def _resource(self, t: sp.Expr) -> sp.Expr:
-        return power(t / self.scale, self.shape)
+        return sp.S.Zero if t == 0 else power(t / self.scale, self.shape)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return self.shape / self.scale * power(t / self.scale, self.shape - 1)

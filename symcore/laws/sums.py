@@ -185,7 +185,9 @@ class Sum(Law):
             at_zero = second._failure(sp.S.Zero) if second.support[0] == 0 else 0
             return sp.Integral(integrand, (u, *second.support)) + at_zero * first._anywhere(measure, t)
         of_first = getattr(first, f"_{measure}")
-        if measure == "density":
+        if measure == "density" and of_first(u).has(AppliedUndef):
+            total = self._convolved_plainly(t, u) + first._failure(sp.S.Zero) * second._density(t)
+        elif measure == "density":
             # Folded at t/2, so that a density that is infinite at 0 is met only at the lower limit.
             folded = of_first(t - u) * second._density(u) + of_first(u) * second._density(t - u)
             total = sp.Integral(folded, (u, 0, t / 2)) + first._failure(sp.S.Zero) * second._density(t)

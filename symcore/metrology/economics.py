@@ -73,11 +73,12 @@ class ServiceEconomics:
         }
         self._conditions = [each for formula in self._derived.values() for each in formula.conditions]
         for symbol, (name, value) in zip(self._values, self._inputs.items(), strict=True):
+            # A number fails here, and is named; parameters share one line in a report.
             if symbol in _CHANCES:
-                inside = sp.And(value >= 0, value <= 1)
-                self._conditions.append(Condition(inside, f"the value of {name} must lie between 0 and 1"))
+                what = f"the value of {name}" if value.is_number else "a probability or a factor"
+                self._conditions.append(Condition(sp.And(value >= 0, value <= 1), f"{what} must lie between 0 and 1"))
             else:
-                self._conditions.append(not_negative(value, f"value of {name}"))
+                self._conditions.append(not_negative(value, f"value of {name}" if value.is_number else "sum of money"))
         self.parameters = parameters_of(*self._inputs.values())
 
     @classmethod
@@ -129,7 +130,7 @@ class ServiceEconomics:
         """K_ec = E^M/E. Above 1 it means "pays" only while E > 0, so decide by `gain`."""
         conditions = [
             Condition(sp.Ne(self._expanded(_EFFECT[False]), 0), "the effect without servicing must not be 0"),
-            Condition(None, "A value above 1 means that servicing pays only while `E > 0`."),
+            Condition(None, "a value above 1 means that servicing pays only while `E > 0`"),
         ]
         return self._formula(_EFFECT[True] / _EFFECT[False], "K_ec", "Economic efficiency", conditions)
 

@@ -91,7 +91,8 @@ class Limits:
         # Where it is unknown which end binds, the density's own cases cut the range.
         lower = low if self.lower == -sp.oo or (self.lower - low).is_negative else self.lower
         upper = high if self.upper == sp.oo or (self.upper - high).is_positive else self.upper
-        if (upper - lower).is_nonpositive:
+        # SymPy calls ∞ − x nonpositive if x is a number that it does not know to be real.
+        if not (upper.is_infinite or lower.is_infinite) and (upper - lower).is_nonpositive:
             spread = sp.S.Zero
         else:
             point = x + origin

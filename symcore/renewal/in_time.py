@@ -18,7 +18,7 @@ from symcore.renewal.equations import Flow, convolution, endings, integral_equat
 from symcore.renewal.runs import duration_transform, run_transform
 from symcore.renewal.sedyakin import age_steps, is_ageless, spare_conditions
 from symcore.renewal.separable import ClosedForm, by_separation
-from symcore.renewal.transforms import Derived, image_of_run, runs, s, solved_transform
+from symcore.renewal.transforms import Derived, image_of_run, runs, s, solved_transform, without
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
                 found[letter.pause._laplace(s)] = duration_transform(own.pause, point)
         return found
 
-    given = [equation(letter, value) for letter, value in images(s).items() if letter != value]
+    given = [equation(letter, value) for letter, value in without(images(s), steps[1]).items() if letter != value]
     expr = general.xreplace(images(variable))
     expr = expr if expr.has(sp.Integral) or cycle.is_abstract else tidy(expr)
     return Derived(expr, (*steps, *([Step("Put in the laws of the model.", *given)] if given else [])))

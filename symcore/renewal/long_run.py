@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -14,7 +15,7 @@ from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, endings
 from symcore.renewal.runs import Letters, run_values
 from symcore.renewal.sedyakin import is_ageless
-from symcore.renewal.transforms import final_value, mean_run
+from symcore.renewal.transforms import final_value, mean_run, without
 from symcore.renewal.worn_spares import with_worn_spares
 
 PERIOD = sp.Symbol("T")
@@ -55,6 +56,7 @@ def long_run(
         values = {letter: value for letter, value in (run | pauses).items() if general.has(letter)}
         if cycle.fixed_period is not None:
             found.append(fixed_period_step(letters.life))
+            values = without(values, found[-1])
             values = {PERIOD: cycle.fixed_period} | values
         given = [equation(letter, value) for letter, value in values.items() if letter != value]
         return [*found, *([Step("Put in the laws of the model.", *given)] if given else []), *worn]
@@ -81,6 +83,7 @@ def in_fixed_period(life: Law, length: sp.Expr) -> Letters:
     return run_values(life, Deterministic(length))
 
 
+@lru_cache(maxsize=16)  # the very same step each time, so that a report cites it
 def fixed_period_step(life: Law) -> Step:
     return Step(
         "The period is fixed: its distribution steps from 0 to 1 at `T`.",

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symcore.algebra.building import substitute
 from symcore.algebra.calculus import differentiate
-from symcore.algebra.compact import compact, tidy
+from symcore.algebra.compact import compact
 from symcore.algebra.implicit import root
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
@@ -36,7 +36,7 @@ def _stationary_condition(letters: Cycle) -> Derived:
     top = sp.fraction(compact(slope / survives))[0].xreplace({survives: 1 - fails})
     free = top.xreplace({fails: 0, mean_run: 0})
     weight = -sp.expand(top).coeff(_HAZARD * mean_run)
-    condition = equation(compact((free - top) / weight), compact(free / weight))
+    condition = equation(compact((free - top) / weight), _over_positive(free, weight))
     shown = in_fixed_period(letters.life, PERIOD)
     return Derived(
         condition,
@@ -50,6 +50,12 @@ def _stationary_condition(letters: Cycle) -> Derived:
             Step("The slope vanishes where", equation(condition.lhs.xreplace(shown), condition.rhs)),
         ),
     )
+
+
+def _over_positive(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """The fraction with no minus in front: a/(b − a), and not −a/(a − b)."""
+    top, bottom = sp.fraction(compact(top / bottom))
+    return -top / sp.expand(-bottom) if top.could_extract_minus_sign() else top / bottom
 
 
 def optimal_period(model: Cycle, longest: sp.Expr) -> Formula:
@@ -69,7 +75,8 @@ def optimal_period(model: Cycle, longest: sp.Expr) -> Formula:
 
     def result(expr: sp.Expr, title: str, last: list[Step], remark: str, *defined_by: sp.Eq) -> Formula:
         remarks = [*conditions, Condition(None, remark)]
-        return model.formula(expr, _NAME, title, lambda: [*steps, *last], remarks, defined_by=defined_by)
+        found = model.formula(expr, _NAME, title, lambda: [*steps, *last], remarks, defined_by=defined_by)
+        return found.replace(conditions=[*replace(model, period=None).conditions(), *remarks])
 
     def never(reason: str) -> Formula:
         verdict = "attestation never pays" if longest == sp.oo else "the longest period allowed is best"
@@ -82,7 +89,7 @@ def optimal_period(model: Cycle, longest: sp.Expr) -> Formula:
         return never("the hazard is constant, so a unit that has worked is as good as a new one")
     period = sp.Dummy("T")
     own = in_fixed_period(life, period) | {_HAZARD: life._hazard(period)}
-    condition = equation(general.lhs.xreplace(own), tidy(substitute(general.rhs, means)))
+    condition = equation(general.lhs.xreplace(own), substitute(general.rhs, means))
     shown = equation(condition.lhs.xreplace({period: PERIOD}), condition.rhs)
     choice = Step(
         "Put in the laws. Of all the solutions and the ends of the range, take the one with the greatest `K_G`.",

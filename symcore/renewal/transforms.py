@@ -32,6 +32,12 @@ def runs(cycle: Cycle) -> list[Flow]:
     return [*(ending.flow for ending in endings(cycle)), Flow.WORK]
 
 
+def without(values: dict[sp.Expr, sp.Expr], step: Step) -> dict[sp.Expr, sp.Expr]:
+    """The values that the step has not shown already, whatever their variables of integration."""
+    shown = {(each.lhs, each.rhs.as_dummy()) for each in step}
+    return {letter: value for letter, value in values.items() if (letter, value.as_dummy()) not in shown}
+
+
 def _starred(function: sp.Expr) -> sp.Expr:
     return sp.Function(f"{function.func}^*")(s)
 

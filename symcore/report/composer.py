@@ -128,16 +128,21 @@ class Composer:
             self.elements.append(Display(equations, number, provenance))
 
     def _conditions(self, lines: list[Line], number: str) -> None:
-        same = next((n for earlier, n in self._condition_numbers if earlier == lines and n), None)
-        if same and sum(len(span.source) for line in lines for span in line) > _SHORT_CONDITIONS:
-            self.elements.append(Paragraph([Span(f"The conditions are those of ({same}).")]))
-        elif len(lines) > _MOST_INLINE_CONDITIONS:
-            self.elements += [Paragraph([Span("Conditions:")]), Bullets(lines)]
+        known = [(earlier, n) for earlier, n in self._condition_numbers if n and all(x in lines for x in earlier)]
+        shared, place = max(known, key=lambda pair: _length(pair[0]), default=([], ""))
+        self._condition_numbers.append((lines, number))
+        opening = "Conditions:"
+        if _length(shared) > _SHORT_CONDITIONS:
+            lines = [line for line in lines if line not in shared]
+            opening = f"The conditions are those of ({place})" + (", and:" if lines else ".")
+            if not lines:
+                self.elements.append(Paragraph([Span(opening)]))
+        if len(lines) > _MOST_INLINE_CONDITIONS:
+            self.elements += [Paragraph([Span(opening)]), Bullets(lines)]
         elif lines:
             joined = [span for line in lines for span in (Span("; "), *line)][1:]
             stop = "" if joined[-1].source.endswith(".") else "."
-            self.elements.append(Paragraph([Span("Conditions: "), *joined, Span(stop)]))
-        self._condition_numbers.append((lines, number))
+            self.elements.append(Paragraph([Span(f"{opening} "), *joined, Span(stop)]))
 
     def table(self, header: Sequence[Any], rows: Sequence[Sequence[Any]], caption: str, digits: int = 6) -> None:
         numeric = [
@@ -204,6 +209,10 @@ def _identity(step: Step) -> tuple[Any, ...]:
 
 def _hashable(equation: Any) -> Any:
     return sp.ImmutableMatrix(equation) if isinstance(equation, sp.MatrixBase) else equation
+
+
+def _length(lines: list[Line]) -> int:
+    return sum(len(span.source) for line in lines for span in line)
 
 
 def _is_number(cell: Any) -> bool:

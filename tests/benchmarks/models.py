@@ -1,5 +1,7 @@
 """The benchmark models, each as (transitions, up states, start)."""
 
+import mpmath
+
 
 def diagnostic():
     a, b = "alpha*(1-P)", "beta*(1-P)"
@@ -55,3 +57,15 @@ SEVEN = {
     "graded(5)": graded(5),
     "graded(6)": graded(6),
 }
+
+
+def weibull_renewals(shape, t):
+    """The renewal function at scale 1, by Smith and Leadbetter's series (1963) in high precision."""
+    with mpmath.workdps(80):
+        k, terms = mpmath.mpf(str(shape)), range(1, 200)
+        gammas = [mpmath.gamma(n * k + 1) / mpmath.factorial(n) for n in terms]
+        weights = []
+        for n, own in enumerate(gammas):
+            weights.append(own - mpmath.fdot(gammas[:n], weights[::-1]))
+        powers = [(-1) ** (n - 1) * mpmath.mpf(t) ** (n * k) / mpmath.gamma(n * k + 1) for n in terms]
+        return float(mpmath.fdot(weights, powers))

@@ -1,0 +1,52 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+import symcore as sc
+from derivations import limit_state as paper
+
+
+def test_loss_and_the_papers_risk():
+    station = sc.Workstation([sc.Exponential(0.1), sc.Instrument([sc.Exponential(0.15)])], effect=8)
+    failed = -np.expm1(-0.25 * 2)
+    assert station.expected_loss(2)() == pytest.approx(8 * (2 - failed / 0.25))
+    assert station.risk(2)() == pytest.approx(8 * (2 - failed / 0.25) * failed)
+    assert sc.MetrologicalComplex([station]).efficiency_retention(2)() == pytest.approx(failed / 0.5)
+    assert station.expected_loss(1e-9)() == pytest.approx(1e-18, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("count", [2, 3, 7])
+def test_the_loss_limit_against_all_sets_of_failures(count):
+    rates, effects = 0.1 * np.arange(1, count + 1), np.arange(count) + 2.0
+    failed = -np.expm1(-2 * rates)
+    losses, sets = effects * (2 - failed / rates), np.array(list(product((0, 1), repeat=count)))
+    expected = np.where(sets, failed, 1 - failed).prod(axis=1) @ (sets @ losses <= 0.6 * losses.sum())
+    stations = [sc.Workstation(sc.Exponential(rate), effect) for rate, effect in zip(rates, effects, strict=True)]
+    model = sc.MetrologicalComplex(stations, transport=sc.Exponential(0.05), loss_limit=0.6 * losses.sum())
+    assert model.measuring_reliability(2)() == pytest.approx(expected, rel=1e-12)
+    assert model.reliability(2)() == pytest.approx(expected * np.exp(-0.1), rel=1e-12)
+
+
+def test_the_verdict_names_the_subsystem_that_decides():
+    model = paper.example()
+    cases = [
+        model.verdict(3, 0.8),
+        model.verdict(8, 0.8),
+        model.verdict(5, 0.8, subsystems={"transport": 0.999}),
+        model.verdict(5, 0.8, risk_limit=0.01),
+    ]
+    assert [(each.passed, each.decided_by) for each in cases] == [
+        (True, "support"),
+        (False, "measuring"),
+        (False, "transport"),
+        (False, "measuring"),
+    ]
+    assert "pressure" in cases[1].reason
+
+
+def test_the_life_of_a_complex():
+    model = sc.MetrologicalComplex([sc.Workstation(sc.Weibull(2, 10))], transport=sc.Weibull(2, 10))
+    life = np.sqrt(-50 * np.log(0.9))
+    assert model.life(0.9)() == pytest.approx(life, rel=1e-12)
+    assert model.residual_life(0.9, age=3)() == pytest.approx(np.hypot(3, life) - 3, rel=1e-12)

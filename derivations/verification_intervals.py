@@ -172,6 +172,6 @@ def _group(page: sc.Report) -> None:
     )
     page.text(" ".join(f"{name.capitalize()}: {each.description}." for name, each in policies.items()))
     sound = {name: each.cost_rate for name, each in policies.items() if not each.late}
-    page.text(f"Of the policies that verify nothing late, “{min(sound, key=sound.__getitem__)}” costs least.")
+    page.text(f"Of the policies that verify nothing late, “{min(sound, key=lambda name: sound[name])}” costs least.")
     lowest = policies["individual"].lowest_reliability
     page.check("Lowest `P` at individual intervals", lowest, 0.9, source="the demand", provenance="ours")

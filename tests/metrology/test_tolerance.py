@@ -15,7 +15,8 @@ def test_ncsli_rp19(share, joint, conditional):
     limit = sc.Normal(0, 1).quantile((1 + share) / 2)
     test = sc.ToleranceTest(process=sc.Normal(0, 1), error=sc.Normal(0, 0.25), lower=-limit, upper=limit)
     found = [100 * test.false_accept(given)() for given in (None, "accepted")]
-    assert found == pytest.approx([joint, conditional], abs=1e-6)
+    # The last digit of 0.871009 is off: mpmath at 30 digits gives 0.8710101881.
+    assert found == pytest.approx([joint, conditional], abs=1.5e-6)
 
 
 def test_jcgm_106_ball_bearings():

@@ -36,8 +36,7 @@ def test_many_stages_of_unlike_laws():
 @pytest.mark.parametrize(("shape", "scale"), [("2", "10/(1 + t/5)"), ("2 + t/10", "10")])
 def test_smolitskys_form_solves_its_differential_equation(shape, scale):
     def growth(t, resource):
-        k, c = (sc.Formula(f"{each} + 0*t").subs({}) for each in (shape, scale))
-        k, c = (each(t=t) if each.parameters else each() for each in (k, c))
+        k, c = (float(sc.parse(each).subs("t", t)) for each in (shape, scale))
         return k / c * resource ** (1 - 1 / k)
 
     spent = integrate.solve_ivp(growth, (1e-7, 6), [1e-16], method="DOP853", rtol=1e-10, atol=1e-30).y[0, -1]

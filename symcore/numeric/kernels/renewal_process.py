@@ -189,7 +189,7 @@ class _RenewalProcess:
         if period is None:
             self._links.append(self._link(flow, unit, self._failures, unit.failure, less_one=less_one))
             return
-        if length is not None:
+        if period.fixed is not None:
 
             def failed(lag: np.ndarray, start: np.ndarray) -> np.ndarray:
                 return unit.failure(np.minimum(lag, length), start)

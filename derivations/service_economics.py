@@ -123,7 +123,7 @@ def _decide(page: sc.Report) -> None:
     page.equation("(C_b + C_d)/C_M > 1", number=8, provenance="printed")
     page.text(
         "The paper decides by (8), but (8) is necessary and not sufficient. We keep the paper's two stages, "
-        "first `K_M > 1` and then the cost, and decides the second by the gain."
+        "first `K_M > 1` and then the cost, and decide the second by the gain."
     )
     cases: dict[str, dict[str, float]] = {"Our inputs": {}, "`C_M = 400`": {"C_M": 400}, "`P_R = 0.3`": {"P_R": 0.3}}
     page.table(["Case", "Verdict"], [[name, item.verdict(INPUTS | new).reason] for name, new in cases.items()])

@@ -20,7 +20,7 @@ def test_the_fixed_interface(K):
     assert K(lambda_=[[1], [2]], mu=[1, 2, 3]).shape == (2, 3)
     assert sp.cancel(K.diff("mu").expr - lam / (lam + mu) ** 2) == 0
     assert K.solve("mu", 0.999).expr == 999 * lam
-    assert K.latex() == r"K_G = \frac{\mu}{\lambda + \mu}" and K.latex() in K.latex(steps=True).replace("&", "")
+    assert K.latex() == r"K_{G} = \frac{\mu}{\lambda + \mu}" and K.latex() in K.latex(steps=True).replace("&", "")
 
 
 def test_parameters_are_known_by_name(K):

@@ -6,17 +6,13 @@ Each run is a process of its own, so that its peak memory is its own. Times leav
 import contextlib
 import csv
 import io
-import json
-import resource
-import subprocess
-import sys
 import tempfile
-import time
 from collections import defaultdict
 from datetime import date
 from pathlib import Path
 
 import numpy as np
+from harness import Stopwatch, isolated, peak_megabytes
 
 SIZES = (2_500, 10_000, 40_000)
 READINGS = 20
@@ -87,8 +83,10 @@ def by_plain_loop():
 
 
 def measure(solver, path):
-    output = subprocess.run([sys.executable, __file__, solver, path], stdout=subprocess.PIPE, check=True)
-    return json.loads(output.stdout)
+    solve = solver()
+    lap = Stopwatch()
+    intervals = solve(str(path))
+    return {"seconds": lap(), "megabytes": peak_megabytes(), "intervals": intervals}
 
 
 def main():
@@ -101,7 +99,7 @@ def main():
         path = Path(folder) / "fleet.csv"
         for size, shared in [*((size, False) for size in SIZES), (SIZES[1], True)]:
             write_fleet(path, size, shared)
-            ours, peer = measure("symcore", path), measure("loop", path)
+            ours, peer = (isolated(measure, solver, path, limit=300) for solver in (by_symcore, by_plain_loop))
             # Ours allows for wander too, so on true lines its intervals are a little shorter.
             agreement = np.median(np.divide(ours["intervals"], peer["intervals"]))
             if not 0.8 < agreement < 1.05:
@@ -112,21 +110,8 @@ def main():
                 f"| {ours['seconds'] / peer['seconds']:.2f} | {agreement:.2f} |",
                 flush=True,
             )
-        whole = measure("command", path)
+        whole = isolated(measure, by_command, path, limit=300)
         print(
             f"\n`symcore intervals --out` on the last fleet, with its imports and all its files: "
             f"{whole['seconds']:.1f} s, {whole['megabytes']:.0f} MB."
         )
-
-
-def run_one(solver, path):
-    solve = {"symcore": by_symcore, "command": by_command, "loop": by_plain_loop}[solver]()
-    start = time.perf_counter()
-    intervals = solve(path)
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(json.dumps({"seconds": seconds, "megabytes": peak, "intervals": intervals}))
-
-
-if __name__ == "__main__":
-    run_one(*sys.argv[1:]) if len(sys.argv) > 1 else main()

@@ -19,6 +19,8 @@ Recipe = tuple[list[str], list[sp.Basic]]
 
 _LETTERS = {"age": "x", "resource": "R", "hazard": "lambda", "density": "a", "failure": "Q"}
 
+_ANY_TIME = sp.Dummy("t")
+
 
 class Law:
     """The law of a random quantity X, with survival P(t) = Pr(X > t).
@@ -56,8 +58,11 @@ class Law:
     @cached_property
     def parameters(self) -> tuple[str, ...]:
         """The names of the law's parameters."""
-        t = sp.Dummy("t")
-        return parameters_of(*sorted(self._survival(t).free_symbols - {t}, key=str))
+        return parameters_of(*sorted(self._survival(_ANY_TIME).free_symbols - {_ANY_TIME}, key=str))
+
+    @cached_property
+    def _is_abstract(self) -> bool:
+        return bool(self._survival(_ANY_TIME).has(AppliedUndef))
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
@@ -169,6 +174,10 @@ class Law:
     def _mean_duration(self) -> sp.Expr:
         """The mean of max(X, 0)."""
         return self._limited_mean(sp.oo) if self.support[0] == -sp.oo else self._mean()
+
+    def _may_be_exponential_polynomial(self) -> bool:
+        """False if the density is known to be no sum of terms tⁿ·exp(c·t), which spares the search for closed forms."""
+        return True
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         u = sp.Dummy("u")

@@ -51,6 +51,9 @@ class Weibull(Law):
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._age(_resource_at(p))
 
+    def _may_be_exponential_polynomial(self) -> bool:
+        return bool(self.shape == 1)
+
     def _scaling(self) -> tuple[sp.Expr, Law]:
         return self.scale, Weibull(self.shape, 1)
 

@@ -10,7 +10,8 @@ from symcore.numeric.program import Program
 
 Box = list[tuple[float, float]]
 
-_BLOCK = 8192  # the inputs and the temporaries of one block stay in the processor's cache
+# The inputs and the temporaries of one block stay in the processor's cache; a long program has more of them.
+_LEAST_BLOCK, _MOST_BLOCK, _BLOCK_TIMES_STEPS = 4096, 32768, 2**22
 _INFIX = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} / {}", "neg": "-{}"}
 
 
@@ -26,18 +27,17 @@ class Blocked:
     def with_numpy(self, inputs: Sequence[Any], count: int) -> tuple[Any, Box]:
         result = np.empty(count)
         arrays = [(slot, x) for slot, x in zip(self.input_slots, inputs, strict=True) if x.ndim]
-        size = min(count, _BLOCK)
+        size = min(count, _MOST_BLOCK, max(_BLOCK_TIMES_STEPS // len(self.steps), _LEAST_BLOCK))
         # The last block overlaps the one before it, so that all have one size.
         starts = [*range(0, count - size, size), count - size]
         extremes = np.empty((len(arrays), 2, len(starts)))
-        lowest, highest = np.minimum.reduce, np.maximum.reduce
         with np.errstate(all="ignore"):
             slots, plan = self._plan(inputs, size)
             for block, start in enumerate(starts):
                 slots[self.output] = result[start : start + size]
                 for row, (slot, x) in zip(extremes, arrays, strict=True):
                     slots[slot] = part = x[start : start + size]
-                    row[0, block], row[1, block] = lowest(part), highest(part)
+                    row[0, block], row[1, block] = part[part.argmin()], part[part.argmax()]  # quicker than min and max
                 for function, left, right, target in plan:
                     if right is None:
                         function(slots[left], slots[target])

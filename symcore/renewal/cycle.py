@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symcore.formula import Condition, Formula, Step
 from symcore.laws import Law
@@ -44,7 +43,7 @@ class Cycle:
     @property
     def is_abstract(self) -> bool:
         """Whether some law is an unspecified function. Every law must be more than a mean."""
-        return any(law._survival(sp.Dummy()).has(AppliedUndef) for law in self.laws.values())
+        return any(law._is_abstract for law in self.laws.values())
 
     @property
     def never_stops(self) -> bool:

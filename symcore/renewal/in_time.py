@@ -103,6 +103,8 @@ def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
 def _rational_transform(cycle: Cycle, measure: Measure, variable: sp.Symbol) -> Derived | None:
     if cycle.spare or cycle.fixed_period is not None or cycle.is_abstract:
         return None
+    if not cycle.life._may_be_exponential_polynomial():
+        return None
     image, steps = model_transform(cycle, measure.flow, variable)
     if image.has(sp.Integral) or not image.is_rational_function(variable):
         return None

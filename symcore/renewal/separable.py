@@ -54,7 +54,7 @@ def by_separation(life: Law, spare: Law | None, cumulative: bool) -> ClosedForm 
     if spare == life:
         solution = while_alive(life._resource(time) if cumulative else life._hazard(time))
         return ClosedForm(sp.Lambda(time, solution), sp.oo, _equally_aged_steps(cumulative))
-    if life.support[0] != 0 or (spare and spare.support[0] != 0):
+    if life.support[0] != 0 or (spare and spare.support[0] != 0) or not life._may_be_exponential_polynomial():
         return None
     density = _within(life._density(time), time, life)
     if density is None or compact(differentiate(density, time) / density).has(time):

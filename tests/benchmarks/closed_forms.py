@@ -48,19 +48,20 @@ def by_storm(model, measure):
     size, rates, up, point = numbered(model)
     names = {symbol: sp.Symbol(f"p{i}") for i, symbol in enumerate(point)}
     lines = ["ctmc", *(f"const double {name};" for name in names.values()), "module m", f"s : [0..{size - 1}] init 0;"]
-    lines += [f"[] s={a} -> {rate.xreplace(names)} : (s'={b});" for (a, b), rate in rates.items()]
+    lines += [f"<> s={a} -> {rate.xreplace(names)} : (s'={b});" for (a, b), rate in rates.items()]
     lines += ["endmodule", f'label "up" = {" | ".join(f"s={state}" for state in up)};']
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.sm")
         path.write_text("\n".join(lines))
-        stormpy.set_loglevel_error()
         lap = Stopwatch()
-        program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
+        program = stormpy.parse_prism_program(str(path))
     properties = stormpy.parse_properties('LRA=? ["up"]' if measure == "availability" else 'T=? [F !"up"]', program)
     chain = stormpy.build_model[stormpy.RationalFunction](program, properties)
-    function = stormpy.model_checking(chain, properties[0], only_initial_states=True).at(chain.initial_states[0])
+    function = stormpy.model_checking(chain, properties[0], only_initial_states=True).get_value(chain.initial_states[0])
     seconds, values = lap(), {names[symbol].name: str(value) for symbol, value in point.items()}
-    at = {variable: stormpy.RationalRF(values[variable.name]) for variable in function.gather_variables()}
+    at = {
+        variable: stormpy.RationalFunctionCoefficient(values[variable.name]) for variable in function.gather_variables()
+    }
     return {"seconds": seconds, "value": float(function.evaluate(at))}
 
 

@@ -1,5 +1,6 @@
 """Timing in fresh processes, so that no cache, thread pool or peak of memory carries over."""
 
+import gc
 import multiprocessing
 import resource
 import statistics
@@ -30,6 +31,7 @@ def _child(pipe, work, arguments, warm_up):
         resource.setrlimit(resource.RLIMIT_AS, (_MEMORY_CAP, _MEMORY_CAP))
     if warm_up:
         work(*warm_up)
+    gc.collect()  # or the garbage of the imports is collected during the work
     pipe.send("ready")
     pipe.send(work(*arguments))
 

@@ -14,6 +14,10 @@ from symcore.numeric.kernels.volterra_links import Link, LinkKernel
 _SHORT_X, _SHORT_W = legendre.leggauss(5)
 # Below this share of its usual level, a value is held to the tolerance times that share.
 _NEGLIGIBLE_SHARE = 1e-3
+# The degree of the polynomials, and the share of the tolerance that a panel gets.
+_PASSES = ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5))
+# A count integrates the flow, so its error is far below that of the panels.
+_COUNTING_PASSES = ((18, 100.0), (16, 10.0), *_PASSES[1:])
 
 
 def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, tolerance: float) -> np.ndarray:
@@ -37,8 +41,8 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
         _require_resolvable(named["life"])
         process = _RenewalProcess(named, "equal" in roles.split(), max(float(times.max()), 1e-200))
         previous = None
-        for degree, share in ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5)):
-            local = max(min(tolerance, 1e-5) * share, 3e-14)
+        for degree, share in _COUNTING_PASSES if measure == "failures" else _PASSES:
+            local = max(min(tolerance * share, 1e-5 * min(share, 1)), 3e-14)
             values, level, relaxed = process.measure(measure, times, degree, local)
             if previous is not None:
                 scale = np.maximum(np.abs(values), _NEGLIGIBLE_SHARE * level) + 1e-290

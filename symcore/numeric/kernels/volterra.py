@@ -6,6 +6,8 @@ bounded even where a density is infinite or jumps. Panels shrink towards a singu
 beyond a mean life once the solution has settled.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
@@ -15,6 +17,18 @@ from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, LinkKernel
 _PANEL_BUDGET = 5000
 _WORK_BUDGET = 6e6
 _ROUNDING = 2e-16
+
+
+@cache
+def _collocation(degree: int) -> tuple[np.ndarray, dict[bool, tuple[np.ndarray, np.ndarray]]]:
+    """The matrix from a series to its integrals up to the nodes of a unit panel, and, by whether a kernel
+    is a rate, the places at which to sample it and the matrix from those samples to such integrals."""
+    nodes = -np.cos(np.pi * np.arange(degree + 1) / degree)
+    gauss = legendre.leggauss(degree)[0]
+    to_masses = chebyshev.chebvander(nodes[1:], degree) @ chebyshev.chebint(np.eye(degree), lbnd=-1) / 2
+    increments = np.hstack([-np.ones((degree, 1)), np.eye(degree)])
+    integration = to_masses @ np.linalg.inv(chebyshev.chebvander(gauss, degree - 1))
+    return to_masses, {False: ((nodes + 1) / 2, increments), True: ((gauss + 1) / 2, integration)}
 
 
 class FlowSolution:
@@ -42,14 +56,7 @@ class FlowSolution:
         self._edges = np.zeros(65)
         self._series = np.zeros((64, flows, degree))
         self._before = np.zeros((65, flows))
-
-        nodes = -np.cos(np.pi * np.arange(degree + 1) / degree)
-        gauss = legendre.leggauss(degree)[0]
-        self._antiderivative = chebyshev.chebint(np.eye(degree), lbnd=-1) / 2
-        self._to_masses = chebyshev.chebvander(nodes[1:], degree) @ self._antiderivative
-        increments = np.hstack([-np.ones((degree, 1)), np.eye(degree)])
-        integration = self._to_masses @ np.linalg.inv(chebyshev.chebvander(gauss, degree - 1))
-        self._rules = {False: ((nodes + 1) / 2, increments), True: ((gauss + 1) / 2, integration)}
+        self._to_masses, self._rules = _collocation(degree)
 
         if any(link.is_spread for link in links):
             self._march(horizon, corners | dict.fromkeys(stops.tolist(), 1.0) | {horizon: np.inf})
@@ -172,7 +179,7 @@ class FlowSolution:
         edges, series = self._edges[first : panel + 2], self._series[first : panel + 1, link.source]
         masses = np.abs(series).sum(axis=1) * np.diff(edges)
         moments = link.moments(kernel, edges, offsets, self._degree, max(self._tolerance / 100, 1e-14), masses)
-        return np.tensordot(moments[:, :-1], series[:-1]), moments[:, -1]
+        return moments[:, :-1].reshape(offsets.size, -1) @ series[:-1].ravel(), moments[:, -1]
 
     def _recent_impulses(self, link: Link, panel: int) -> tuple[np.ndarray, np.ndarray]:
         times, masses = self.impulses[link.source]

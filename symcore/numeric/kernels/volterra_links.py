@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -107,10 +107,10 @@ class Link:
         sizes = np.diff(edges)
         # Distances are measured back from each panel's end, so that tiny lags and tiny panels both stay exact.
         gap = offsets[:, None] + np.append(edges[-2] - edges[1:-1], 0.0)
-        span = np.tile(sizes, (offsets.size, 1))
+        span = np.zeros_like(gap) + sizes
         gap[:, -1], span[:, -1] = 0.0, offsets
         gap, span = gap.ravel(), span.ravel()
-        panel = np.tile(np.arange(count), offsets.size)
+        panel = np.arange(gap.size) % count
 
         mesh = self.mesh
         if not self.is_rate:
@@ -147,13 +147,18 @@ class Link:
             owner, low, width, values = parts
 
         weighted = values * SEGMENT_WEIGHTS * width[:, None]
-        result = weighted @ chebyshev.chebvander(-SEGMENT_X, degree - 1)
+        result = weighted @ _over_a_whole_panel(degree)
         cut = np.flatnonzero(width != sizes[panel[owner]])
         pair = owner[cut]
         ahead = span[pair, None] - segment_points(low[cut], width[cut])
         result[cut] = _chebyshev_sums(weighted[cut], 2 * ahead / sizes[panel[pair], None] - 1, degree)
         slots = (owner[:, None] * degree + np.arange(degree)).ravel()
         return np.bincount(slots, result.ravel(), gap.size * degree).reshape(offsets.size, count, degree)
+
+
+@cache
+def _over_a_whole_panel(degree: int) -> np.ndarray:
+    return chebyshev.chebvander(-SEGMENT_X, degree - 1)
 
 
 def _chebyshev_sums(weights: np.ndarray, x: np.ndarray, degree: int) -> np.ndarray:

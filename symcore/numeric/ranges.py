@@ -29,19 +29,19 @@ class Range(NamedTuple):
 
 def _rounded(low: float, high: float, absolute: float, relative: float, *, may_underflow: bool = True) -> Range:
     """Add one rounding, and let each error bound tighten the other."""
-    bounds = Range(low, high)
-    if not bounds.largest < 1e300:
+    largest, smallest = max(-low, high), max(low, -high, 0.0)
+    if not largest < 1e300:
         raise ArithmeticError
-    if may_underflow and bounds.smallest < 1e-290:
-        absolute, relative = min(absolute, relative * bounds.largest or 0.0) + UNDERFLOW, math.inf
-    if bounds.smallest:
-        relative = min(relative, absolute / bounds.smallest)
-    absolute = min(absolute, relative * bounds.largest) if relative < math.inf else absolute
-    return Range(low, high, absolute + ROUNDING * bounds.largest, relative + ROUNDING)
+    if may_underflow and smallest < 1e-290:
+        absolute, relative = min(absolute, relative * largest or 0.0) + UNDERFLOW, math.inf
+    if smallest:
+        relative = min(relative, absolute / smallest)
+    absolute = min(absolute, relative * largest) if relative < math.inf else absolute
+    return Range(low, high, absolute + ROUNDING * largest, relative + ROUNDING)
 
 
 def _negative(a: Range) -> Range:
-    return a._replace(low=-a.high, high=-a.low)
+    return Range(-a.high, -a.low, a.absolute, a.relative)
 
 
 def _step(operation: str, a: Range, b: Range) -> Range:

@@ -1,6 +1,7 @@
 """The six-state K_G at a million points, beside `sympy.lambdify` of its cancelled form."""
 
 import timeit
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -24,7 +25,11 @@ def times():
     expected = functions["`lambdify`"](*arrays)
     for function in functions.values():
         np.testing.assert_allclose(function(*arrays), expected, rtol=1e-12)
-    return {name: min(timeit.repeat(lambda f=f: f(*arrays), number=1, repeat=25)) for name, f in functions.items()}
+    # In turns, so that a busy spell of the machine meets all three.
+    rounds = [
+        [min(timeit.repeat(partial(f, *arrays), number=1, repeat=3)) for f in functions.values()] for _ in range(30)
+    ]
+    return dict(zip(functions, np.median(rounds, axis=0).tolist(), strict=True))
 
 
 def main():

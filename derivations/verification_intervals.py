@@ -69,7 +69,7 @@ def group() -> dict[str, sc.Law]:
 def figure_1(notation: Any = "en") -> Any:
     """P_MD against the allowed false accept, for several accuracy ratios."""
     values = {"Delta_x": 1, "sigma_x": 0.5, "K": [2, 3, 4, 6]}
-    return required_reliability().plot("beta_d", np.linspace(0.003, 0.015, 19), values, notation=notation)
+    return required_reliability().plot("beta_d", np.linspace(0.003, 0.015, 13), values, notation=notation)
 
 
 def report() -> sc.Report:

@@ -83,7 +83,9 @@ def plot(
         ax.set_yscale("log")
     if ax.get_yscale() == "linear":
         # An offset would show availabilities as 1e-7 + 9.999e-1.
-        ax.ticklabel_format(axis="y", useOffset=False, useMathText=True)
+        # Typeset ticks are slow to draw, and only a power of ten needs them.
+        is_plain = 1e-4 < max(map(abs, ax.get_ylim())) < 1e5
+        ax.ticklabel_format(axis="y", useOffset=False, useMathText=not is_plain)
     if not np.isfinite(curves).any():
         ax.text(0.5, 0.5, "infinite over the whole span", ha="center", transform=ax.transAxes)
     if level is not None:

@@ -55,7 +55,7 @@ def _zero_of(level: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
         if height is None or height.has(variable):
             return None
         return _zero_of(logarithms[0].args[0] - sp.exp(height), variable)
-    slope = level.diff(variable)
+    slope = level.diff(variable) if level.is_polynomial(variable) else sp.S.Zero
     if slope == 0 or slope.has(variable):
         return None
     point = -level.xreplace({variable: sp.S.Zero}) / slope

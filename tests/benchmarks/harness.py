@@ -2,10 +2,12 @@
 
 import gc
 import multiprocessing
+import re
 import resource
 import statistics
 import sys
 import time
+from pathlib import Path
 
 CUT_OFF = 60
 _MEMORY_CAP = 8 * 2**30
@@ -23,7 +25,9 @@ class Stopwatch:
 
 
 def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    if sys.platform == "linux":  # there getrusage counts the parent's peak too
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def _child(pipe, work, arguments, warm_up):

@@ -4,7 +4,10 @@ Scaling a state's rates and rewards by one factor changes no ratio, so each row 
 with no common factor.
 """
 
+from contextlib import suppress
 from typing import Any
+
+from flint.utils.flint_exceptions import DomainError
 
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, multiply
 from symcore.markov.cycle import Cycle, Order, watched
@@ -98,4 +101,7 @@ def _primitive(row: _Row) -> _Row:
         common = common.gcd(value)
         if common.is_one():
             return row
+        # Most often that is the whole row's factor, and division is far quicker than another gcd.
+        with suppress(DomainError, ZeroDivisionError):
+            return {key: value / common for key, value in row.items()}
     return row if common.is_zero() else {key: value / common for key, value in row.items()}

@@ -45,9 +45,10 @@ class Source:
     def breaches(self, *, implicit: bool = False) -> list[tuple[sp.Basic, str]]:
         """For each condition on the parameters, the test that it is broken and the message."""
         return [
-            (sp.Not(eased(test)), plain(f"{reason.replace('`', '')} ({test})"))
+            (sp.Not(eased(part)), plain(f"{reason.replace('`', '')} ({part})"))
             for test, reason in self.guards
             if set(parameters_of(test)) <= set(self.parameters) and (implicit or kind_of(test) != "implicit")
+            for part in sp.ordered(sp.And.make_args(test))
         ]
 
     def header(self, arguments: Sequence[str]) -> list[str]:

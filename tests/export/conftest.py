@@ -2,6 +2,7 @@
 
 import csv
 import ctypes
+import os
 import shutil
 import subprocess
 
@@ -10,7 +11,7 @@ import pytest
 
 
 def tool(name):
-    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+    return shutil.which(name) or (pytest.fail if "CI" in os.environ else pytest.skip)(f"{name} is not installed")
 
 
 def ordered(formula, point):

@@ -71,6 +71,22 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     return _swap(derivative, {stand_in: stock for stock, stand_in in _STAND_INS.items()})
 
 
+def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """Return (slope, intercept) if `expr` is linear in x."""
+    if not expr.has(x):
+        return sp.S.Zero, expr
+    if expr == x:
+        return sp.S.One, sp.S.Zero
+    if expr.is_Add:
+        parts = [line(term, x) for term in expr.args]
+        if None in parts:
+            return None
+        return sp.Add(*(part[0] for part in parts if part)), sp.Add(*(part[1] for part in parts if part))
+    factor, rest = expr.as_independent(x, as_Add=False)
+    inner = line(rest, x) if expr.is_Mul and factor != 1 else None
+    return inner and (factor * inner[0], factor * inner[1])
+
+
 def _binds(part: sp.Basic, symbol: sp.Symbol) -> bool:
     return isinstance(part, sp.Integral) and symbol in part.variables
 

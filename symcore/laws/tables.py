@@ -5,26 +5,11 @@ Each function returns None where its table has no entry; the caller then falls b
 
 import sympy as sp
 
+from symcore.algebra.calculus import line
 from symcore.laws.powers import power
 
 _MOST_TERMS = 200
 _HIGHEST_POWER = 20
-
-
-def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
-    """Return (slope, intercept) if `expr` is linear in x."""
-    if not expr.has(x):
-        return sp.S.Zero, expr
-    if expr == x:
-        return sp.S.One, sp.S.Zero
-    if expr.is_Add:
-        parts = [line(term, x) for term in expr.args]
-        if None in parts:
-            return None
-        return sp.Add(*(part[0] for part in parts if part)), sp.Add(*(part[1] for part in parts if part))
-    factor, rest = expr.as_independent(x, as_Add=False)
-    inner = line(rest, x) if expr.is_Mul and factor != 1 else None
-    return inner and (factor * inner[0], factor * inner[1])
 
 
 def corners(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
+from symcore.algebra.calculus import line
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law
 from symcore.laws.base import Recipe, finite, not_negative
-from symcore.laws.tables import line
 from symcore.metrology.ageing import AgeingLaw, P, Q, Tails, in_series, reached, read_life
 from symcore.metrology.integrals import area, scoped
 

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symcore.algebra.calculus import line
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call, Kernel, Root, Slope
 from symcore.errors import SymcoreError
@@ -55,9 +56,9 @@ def _zero_of(level: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
         if height is None or height.has(variable):
             return None
         return _zero_of(logarithms[0].args[0] - sp.exp(height), variable)
-    slope = level.diff(variable) if level.is_polynomial(variable) else sp.S.Zero
-    if slope == 0 or slope.has(variable):
+    slope, intercept = line(level, variable) or (sp.S.Zero, level)
+    if slope == 0:
         return None
-    point = -level.xreplace({variable: sp.S.Zero}) / slope
+    point = -intercept / slope
     # A slope that vanishes for some parameters must not make the whole integral undefined.
     return point if slope.is_number else sp.Piecewise((0, sp.Eq(slope, 0, evaluate=False)), (point, True))

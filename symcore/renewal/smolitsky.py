@@ -5,7 +5,7 @@ from functools import cached_property
 import sympy as sp
 
 from symcore.algebra.building import substitute
-from symcore.algebra.calculus import differentiate
+from symcore.algebra.calculus import differentiate, line
 from symcore.algebra.compact import compact, tidy
 from symcore.algebra.implicit import kind_of, root, solved
 from symcore.algebra.parsing import parse
@@ -13,7 +13,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Condition, Step, equation
 from symcore.laws import Law
 from symcore.laws.base import Recipe
-from symcore.laws.tables import integral_from_zero, line
+from symcore.laws.tables import integral_from_zero
 from symcore.numeric.kernels.varying_load import age_under_load
 from symcore.renewal.loads import LoadedLife
 from symcore.renewal.sedyakin import MODERATE_LOADS, ageing_law

@@ -40,3 +40,9 @@ def test_a_probability_above_one_is_named():
         sc.ServiceEconomics(restoration=90)
     with pytest.raises(sc.SymcoreError, match="P_R"):
         paper.model().gain()(paper.INPUTS, P_R=90)
+
+
+def test_a_task_needs_a_serviceable_item_the_staff_and_the_environment():
+    for serviced, serviceable in ((False, 0.8), (True, 0.94788)):
+        success = sc.ServiceEconomics().task_success(serviced=serviced)
+        assert success(paper.INPUTS) == pytest.approx(serviceable * 0.95 * 0.9, rel=1e-12)

@@ -101,3 +101,12 @@ def test_a_rational_transform_inverts_to_what_the_chain_gives():
 def test_a_bare_mean_is_not_enough_in_time():
     with pytest.raises(sc.SymcoreError, match="only its mean"):
         sc.Renewal(sc.Weibull(2, 1), repair=0.1).availability(1)
+
+
+def test_the_transform_of_availability_against_a_markov_chain():
+    model = sc.Attestation(sc.Exponential(1), sc.Exponential(2), sc.Exponential(7), sc.Exponential(3))
+    # The states are work, attestation and repair, and the transform is an entry of (sI - Q)⁻¹.
+    generator = np.array([[-3, 2, 1], [7, -7, 0], [3, 0, -3]])
+    for s in (0.01, 1, 50):
+        expected = np.linalg.inv(s * np.eye(3) - generator)[0, 0]
+        assert model.availability_transform()(s=s) == pytest.approx(expected, rel=1e-12)

@@ -8,6 +8,7 @@ from symcore.errors import SymcoreWarning as SymcoreWarning
 
 if TYPE_CHECKING:
     from symcore.algebra.parsing import parse as parse
+    from symcore.calibration.intervals import intervals as intervals
     from symcore.files.model_file import load as load
     from symcore.files.model_file import load_values as load_values
     from symcore.formula import Condition as Condition
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
     from symcore.renewal.models import Renewal as Renewal
     from symcore.renewal.sedyakin import equivalent_age as equivalent_age
     from symcore.report.document import Report as Report
-    from symcore.report.intervals import intervals as intervals
 
 __version__ = "0.1.0"
 
@@ -73,7 +73,7 @@ _HOMES = {
     "required_reliability": "metrology.tolerance",
     "Verdict": "metrology.verdict",
     "group_policies": "metrology.group",
-    "intervals": "report.intervals",
+    "intervals": "calibration.intervals",
     "Deterministic": "laws",
     "Exponential": "laws",
     "Gamma": "laws",

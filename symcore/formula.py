@@ -338,7 +338,7 @@ class Formula:
 
     def latex(self, steps: bool = False, notation: Notation = "en") -> str:
         """Math-mode LaTeX of the result, or of the whole derivation."""
-        from symcore.display.derivation import formula_latex
+        from symcore.display.typesetting.derivation import formula_latex
 
         return formula_latex(self, steps=steps, notation=notation)
 
@@ -346,7 +346,7 @@ class Formula:
         return f"$\\displaystyle {self.latex()}$"
 
     def _repr_markdown_(self) -> str:
-        from symcore.display.derivation import formula_markdown
+        from symcore.display.typesetting.derivation import formula_markdown
 
         return formula_markdown(self)
 
@@ -374,7 +374,7 @@ class Formula:
         **named: Any,
     ) -> Any:
         """Draw the formula over `span` of one parameter; a list among the values gives a family of curves."""
-        from symcore.display.plot import plot
+        from symcore.display.plots.curves import plot
 
         name, given = resolve(parameter, self._known), self._given(values, named)
         given.pop(name, None)
@@ -384,7 +384,7 @@ class Formula:
         self, values: Values = None, /, *, ax: Any = None, notation: Notation = "en", **named: Any
     ) -> Any:
         """Draw the parameters ranked by how much they move the result."""
-        from symcore.display.plot import plot_sensitivities
+        from symcore.display.plots.curves import plot_sensitivities
 
         return plot_sensitivities(self, self._given(values, named), ax=ax, notation=notation)
 
@@ -400,7 +400,7 @@ class Formula:
         **named: Any,
     ) -> Any:
         """Sliders and a live plot for Jupyter. A value is a number, or a (low, high) range for its slider."""
-        from symcore.display.explore import explore
+        from symcore.display.plots.explore import explore
 
         if isinstance(parameter, Mapping):
             parameter, values = None, parameter

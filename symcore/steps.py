@@ -46,12 +46,12 @@ class Step:
 
     def latex(self, notation: str | Mapping[str, str] = "en") -> str:
         """The equations as math-mode LaTeX, one to a line."""
-        from symcore.display.derivation import step_latex
+        from symcore.display.typesetting.derivation import step_latex
 
         return step_latex(self, notation)
 
     def _repr_markdown_(self) -> str:
-        from symcore.display.derivation import steps_markdown
+        from symcore.display.typesetting.derivation import steps_markdown
 
         return steps_markdown([self])
 
@@ -126,7 +126,7 @@ class Steps(tuple[Step, ...]):
     """A tuple that typesets itself in Jupyter."""
 
     def _repr_markdown_(self) -> str:
-        from symcore.display.derivation import steps_markdown
+        from symcore.display.typesetting.derivation import steps_markdown
 
         return steps_markdown(self)
 
@@ -155,6 +155,6 @@ class Conditions(tuple[Condition, ...]):
         return found
 
     def _repr_markdown_(self) -> str:
-        from symcore.display.derivation import conditions_markdown
+        from symcore.display.typesetting.derivation import conditions_markdown
 
         return conditions_markdown(self)

@@ -2,7 +2,6 @@
 
 import doctest
 import re
-import shutil
 from importlib import import_module
 from pathlib import Path
 
@@ -20,10 +19,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
-def test_examples(page, tmp_path, monkeypatch):
-    for folder in (tmp_path, tmp_path / "notebooks" / "data"):
-        shutil.copytree(ROOT / "notebooks" / "data", folder, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+def test_examples(page, data_folder):
     names = {}
     for block in blocks(page, "python"):
         if not block.startswith(">>>"):

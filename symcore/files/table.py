@@ -11,7 +11,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from symcore.display.progress import progress
 from symcore.errors import SymcoreError, listing
 from symcore.files import limits
 from symcore.files.dates import looks_like_date, read_dates
@@ -26,6 +25,7 @@ from symcore.files.header import (
 )
 from symcore.files.numbers import NumberStyle, observed_style, stated_style
 from symcore.files.sheets import Row, Sheet, UnclosedQuote, open_sheets
+from symcore.progress import progress
 
 _Read = TypeVar("_Read")
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import sympy as sp
 
 from symcore.algebra.parsing import parse
-from symcore.display.progress import progress
 from symcore.errors import SymcoreError, SymcoreWarning
 from symcore.files import limits
 from symcore.files.table import read_table
 from symcore.markov.chain import MarkovChain
+from symcore.progress import progress
 
 Transition = tuple[str, str, sp.Expr]
 

@@ -308,13 +308,13 @@ class MarkovChain:
 
     def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
         """The state graph with its rates typeset, as a Matplotlib figure."""
-        from symcore.display.graph import draw
+        from symcore.display.graphs.drawing import draw
 
         return draw(self.states, self._rates, up=self.up or (), start=self.start, notation=notation, ax=ax)
 
     def tikz(self, *, notation: Notation = "en") -> str:
         """The same drawing as a tikzpicture."""
-        from symcore.display.graph import tikz
+        from symcore.display.graphs.drawing import tikz
 
         return tikz(self.states, self._rates, up=self.up or (), start=self.start, notation=notation)
 

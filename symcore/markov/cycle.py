@@ -7,8 +7,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from symcore.display.progress import progress
 from symcore.numeric.kernels.chains import BOTTOM, TOP
+from symcore.progress import progress
 
 Rates = Mapping[tuple[int, int], sp.Expr]
 Rewards = Mapping[int, sp.Expr]

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
-from symcore.display.progress import progress
 from symcore.errors import SymcoreError
+from symcore.progress import progress
 
 Successors = Callable[[Any], Mapping[Any, Value] | Iterable[tuple[Any, Value]] | None]
 Transitions = dict[tuple[Any, Any], sp.Expr]

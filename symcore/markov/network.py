@@ -106,13 +106,13 @@ class ActivityNetwork:
 
     def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
         """The network with G[i, j] on each arrow, as a Matplotlib figure."""
-        from symcore.display.graph import draw
+        from symcore.display.graphs.drawing import draw
 
         return draw(self.states, self._gains, start=self.start, notation=notation, ax=ax)
 
     def tikz(self, *, notation: Notation = "en") -> str:
         """The same drawing as a tikzpicture."""
-        from symcore.display.graph import tikz
+        from symcore.display.graphs.drawing import tikz
 
         return tikz(self.states, self._gains, start=self.start, notation=notation)
 

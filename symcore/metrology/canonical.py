@@ -18,8 +18,8 @@ from symcore.errors import SymcoreError, SymcoreWarning, listing
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.metrology import quantities
 from symcore.metrology.covariance import NOT_A_COVARIANCE, estimate, factorise, innovations
-from symcore.metrology.forecast import first_time
-from symcore.metrology.records import Array
+from symcore.metrology.first_time import first_time
+from symcore.metrology.quantities import Array
 
 _MOST_EXACT = 8
 _MOST_OPERATIONS = 1500

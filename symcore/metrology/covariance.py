@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
 from symcore.errors import SymcoreError
-from symcore.metrology.records import Array
+from symcore.metrology.quantities import Array
 
 _ROUNDING = 1e-11
 NOT_A_COVARIANCE = (

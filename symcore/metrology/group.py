@@ -11,7 +11,7 @@ from symcore.errors import SymcoreError, listing
 from symcore.laws import Law
 from symcore.metrology import quantities
 from symcore.metrology.policies import Policy, compare_policies
-from symcore.metrology.records import Array
+from symcore.metrology.quantities import Array
 
 
 def group_policies(

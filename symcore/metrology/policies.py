@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symcore.metrology.records import Array
+from symcore.metrology.quantities import Array
 
 _MOST_VISITS = 12  # within the shortest interval
 _MOST_BASES = 2000

@@ -3,7 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from symcore.errors import SymcoreError
+
+Array = NDArray[np.float64]
 
 
 def number(value: Any, name: str) -> float:

@@ -13,10 +13,10 @@ import sympy as sp
 
 from symcore.algebra.implicit import kind_of
 from symcore.errors import SymcoreError, SymcoreWarning
-from symcore.numeric import ranges
 from symcore.numeric.arguments import as_array, collect, common_shape, describe_first, require
-from symcore.numeric.blocked import Blocked
-from symcore.numeric.evaluator import Evaluator, Session, flatten
+from symcore.numeric.running import ranges
+from symcore.numeric.running.evaluator import Evaluator, Session, flatten
+from symcore.numeric.running.large_arrays import Blocked
 
 Guard = tuple[sp.Basic, str]  # a relation that must hold, and why
 

@@ -11,11 +11,11 @@ from flint import arb, fmpq
 from symcore.algebra.building import substitute
 from symcore.algebra.implicit import Call, Root
 from symcore.errors import SymcoreError
-from symcore.numeric import balls
-from symcore.numeric.calls import integral_operands
-from symcore.numeric.evaluator import Evaluator, Session
+from symcore.numeric.compiling.implicit_nodes import integral_operands
+from symcore.numeric.running import ball_arithmetic
+from symcore.numeric.running.evaluator import Evaluator, Session
 
-Point = Mapping[sp.Symbol, balls.Exact]
+Point = Mapping[sp.Symbol, ball_arithmetic.Exact]
 
 _GUARD_BITS = 60
 _MOST_DIGITS = 10_000
@@ -33,7 +33,7 @@ def to_mpf(ball: arb) -> mpmath.mpf:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(mantissa, exponent))
 
 
-def _exact(value: mpmath.mpf) -> balls.Exact:
+def _exact(value: mpmath.mpf) -> ball_arithmetic.Exact:
     return fmpq(*map(int, mpmath.libmp.to_rational(value._mpf_))) if mpmath.isfinite(value) else float(value)
 
 
@@ -41,14 +41,14 @@ def value_of(expr: sp.Expr, point: Point, bits: int) -> mpmath.mpf:
     """`expr` at an exact point, to `bits` bits; NaN where it has no value."""
     evaluator = _evaluator(expr)
     inputs = [point[node] if node.is_Symbol else _exact(_solve(node, point, bits)) for node in evaluator.inputs]
-    return to_mpf(balls.evaluate(evaluator.program, inputs, bits)[0])
+    return to_mpf(ball_arithmetic.evaluate(evaluator.program, inputs, bits)[0])
 
 
 def to_digits(expr: sp.Expr, values: Mapping[str, sp.Expr], digits: int) -> sp.Float:
     if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
         raise SymcoreError(f"digits must be a whole number from 1 to {_MOST_DIGITS}.")
     bits = digits * 10 // 3 + 10
-    point = {sp.Symbol(name): balls.as_exact(value) for name, value in values.items() if value.is_Number}
+    point = {sp.Symbol(name): ball_arithmetic.as_exact(value) for name, value in values.items() if value.is_Number}
     found = value_of(substitute(expr, {sp.Symbol(n): v for n, v in values.items() if not v.is_Number}), point, bits)
     return sp.Float(found, digits)
 

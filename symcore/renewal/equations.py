@@ -8,7 +8,7 @@ import sympy as sp
 
 from symcore.formula import Step, equation
 from symcore.laws import Law
-from symcore.renewal.cycle import Cycle
+from symcore.renewal.regime import Regime
 
 t, tau, z = sp.symbols("t tau z")
 spare_age = sp.Function("x")
@@ -33,12 +33,12 @@ class Ending(NamedTuple):
     subscript: str
 
 
-def endings(cycle: Cycle) -> list[Ending]:
+def endings(cycle: Regime) -> list[Ending]:
     failure = Ending(Flow.FAILURES, cycle.repair, "_r")
     return [failure, Ending(Flow.ATTESTATIONS, cycle.attestation, "_g")] if cycle.period else [failure]
 
 
-def first_run(cycle: Cycle, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
+def first_run(cycle: Regime, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
     """What a unit that starts at this age adds to the flow `lag` later, before any renewal."""
     life, period = cycle.life, cycle.period
     alive = life._survival(lag + age) / life._survival(age)
@@ -60,7 +60,7 @@ def _delayed(flow: Flow, ending: Ending) -> tuple[str, list[sp.Eq]]:
     return ending.subscript, [equation(flow.at(t, ending.subscript), shifted)]
 
 
-def _legend(cycle: Cycle) -> str:
+def _legend(cycle: Regime) -> str:
     parts = [f"life has the density `{cycle.life._density(t)}` and the survival `{cycle.life._survival(t)}`"]
     if cycle.period:
         parts.append(f"the period has the distribution `{cycle.period._failure(t)}`")
@@ -71,12 +71,12 @@ def _legend(cycle: Cycle) -> str:
 
 
 @lru_cache(maxsize=64)
-def integral_equations(cycle: Cycle, flow: Flow) -> Step:
+def integral_equations(cycle: Regime, flow: Flow) -> Step:
     """The Volterra equations that determine the flow."""
     return _by_last_start(cycle, flow) if cycle.spare else _by_first_ending(cycle, flow)
 
 
-def _by_first_ending(cycle: Cycle, flow: Flow) -> Step:
+def _by_first_ending(cycle: Regime, flow: Flow) -> Step:
     total, delays = first_run(cycle, flow, t), []
     for ending in endings(cycle):
         index, defined = _delayed(flow, ending)
@@ -91,7 +91,7 @@ def _by_first_ending(cycle: Cycle, flow: Flow) -> Step:
     )
 
 
-def _by_last_start(cycle: Cycle, flow: Flow) -> Step:
+def _by_last_start(cycle: Regime, flow: Flow) -> Step:
     """An aged spare does not restart the process, so the runs are summed by the time of their start."""
     starts = [(ending, *_delayed(ending.flow, ending)) for ending in endings(cycle)]
 

@@ -13,8 +13,8 @@ from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws.base import not_negative, over_laws
 from symcore.laws.sums import Sum
 from symcore.numeric.kernels.renewal_process import renewal_measure
-from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, convolution, endings, integral_equations, t, tau
+from symcore.renewal.regime import Regime
 from symcore.renewal.runs import duration_transform, run_transform
 from symcore.renewal.sedyakin import age_steps, is_ageless, spare_conditions
 from symcore.renewal.separable import ClosedForm, by_separation
@@ -45,7 +45,7 @@ AVAILABILITY = Measure("availability", "K", "Availability", Flow.WORK)
 UNAVAILABILITY = Measure("unavailability", "K_U", "Unavailability", Flow.WORK)
 
 
-def equations_of(cycle: Cycle, flow: Flow) -> list[Step]:
+def equations_of(cycle: Regime, flow: Flow) -> list[Step]:
     """The general equations, and what their letters stand for in this model."""
     letters = cycle.in_own_letters()
     steps = [integral_equations(letters, flow), *_phases(cycle)]
@@ -61,7 +61,7 @@ def equations_of(cycle: Cycle, flow: Flow) -> list[Step]:
     return steps + (age_steps(cycle.life, cycle.spare, tau) if cycle.spare else [])
 
 
-def _phases(cycle: Cycle) -> list[Step]:
+def _phases(cycle: Regime) -> list[Step]:
     return [
         Step(
             f"The {role} is a sum of two independent parts.",
@@ -72,7 +72,7 @@ def _phases(cycle: Cycle) -> list[Step]:
     ]
 
 
-def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
+def model_transform(cycle: Regime, flow: Flow, variable: sp.Expr) -> Derived:
     """The transform of the flow under the model's own laws."""
     if cycle.spare and not is_ageless(cycle.life):
         raise SymcoreError(
@@ -100,7 +100,7 @@ def model_transform(cycle: Cycle, flow: Flow, variable: sp.Expr) -> Derived:
     return Derived(expr, (*steps, *([Step("Put in the laws of the model.", *given)] if given else [])))
 
 
-def _rational_transform(cycle: Cycle, measure: Measure, variable: sp.Symbol) -> Derived | None:
+def _rational_transform(cycle: Regime, measure: Measure, variable: sp.Symbol) -> Derived | None:
     if cycle.spare or cycle.fixed_period is not None or cycle.is_abstract:
         return None
     if not cycle.life._may_be_exponential_polynomial():
@@ -113,7 +113,7 @@ def _rational_transform(cycle: Cycle, measure: Measure, variable: sp.Symbol) -> 
     return Derived(image, (*steps, Step("The transform is rational.", *measure.of_flow(), shown)))
 
 
-def _by_inversion(cycle: Cycle, measure: Measure) -> ClosedForm | None:
+def _by_inversion(cycle: Regime, measure: Measure) -> ClosedForm | None:
     variable, time = sp.Dummy("s"), sp.Dummy("t")
     image = _rational_transform(cycle, measure, variable)
     if image is None or (inverse := invert(image.expr, variable, time)) is None:
@@ -121,7 +121,7 @@ def _by_inversion(cycle: Cycle, measure: Measure) -> ClosedForm | None:
     return ClosedForm(sp.Lambda(time, inverse), sp.oo, (*image.steps, Step("Invert it as a sum of residues.")))
 
 
-def _unsolved_steps(cycle: Cycle, measure: Measure, is_chosen: bool) -> list[Step]:
+def _unsolved_steps(cycle: Regime, measure: Measure, is_chosen: bool) -> list[Step]:
     """The derivation of a measure that is left to the numeric solver, by choice or for want of a closed form."""
     if is_chosen or (image := _rational_transform(cycle, measure, sp.Dummy("s"))) is None:
         return equations_of(cycle, measure.flow)
@@ -131,7 +131,7 @@ def _unsolved_steps(cycle: Cycle, measure: Measure, is_chosen: bool) -> list[Ste
     ]
 
 
-def _simplest(cycle: Cycle) -> tuple[Cycle, list[Step]]:
+def _simplest(cycle: Regime) -> tuple[Regime, list[Step]]:
     """Leave out what cannot change a unit that does not age."""
     if not is_ageless(cycle.life):
         return cycle, []
@@ -140,7 +140,7 @@ def _simplest(cycle: Cycle) -> tuple[Cycle, list[Step]]:
     return simple, [Step(reason)] if simple != cycle else []
 
 
-def _closed_form(cycle: Cycle, measure: Measure) -> ClosedForm | None:
+def _closed_form(cycle: Regime, measure: Measure) -> ClosedForm | None:
     if measure.flow is Flow.WORK and cycle.never_stops:
         always = sp.S.One if measure is AVAILABILITY else sp.S.Zero
         return ClosedForm(sp.Lambda(t, always), sp.oo, (Step("No renewal takes any time."),))
@@ -152,7 +152,7 @@ def _closed_form(cycle: Cycle, measure: Measure) -> ClosedForm | None:
     return closed and closed._replace(steps=(*equations_of(cycle, measure.flow), *closed.steps))
 
 
-def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kind: str | None) -> Formula:
+def in_time(model: Regime, measure: Measure, time: sp.Expr, tolerance: Value, kind: str | None) -> Formula:
     """The measure at `time`: closed where it can be, unless `kind` insists on one kind."""
     if kind not in (None, "closed", "implicit"):
         raise SymcoreError(f"kind is 'closed' or 'implicit', not {kind!r}. Leave it out to get the best.")
@@ -186,7 +186,7 @@ def in_time(model: Cycle, measure: Measure, time: sp.Expr, tolerance: Value, kin
     return model.formula(expr, name, measure.title, steps, conditions, defined_by=defining)
 
 
-def _numerically(cycle: Cycle, measure: Measure, time: sp.Expr, tolerance: float, start: sp.Expr) -> sp.Expr:
+def _numerically(cycle: Regime, measure: Measure, time: sp.Expr, tolerance: float, start: sp.Expr) -> sp.Expr:
     laws, roles = cycle.laws, list(cycle.laws)
     if cycle.spare == cycle.life:
         del laws["spare"]
@@ -204,7 +204,7 @@ def _numerically(cycle: Cycle, measure: Measure, time: sp.Expr, tolerance: float
     )
 
 
-def _between_fixed_failures(cycle: Cycle) -> Condition:
+def _between_fixed_failures(cycle: Regime) -> Condition:
     if all(law._atom() is not None for law in cycle.laws.values()):
         raise SymcoreError(
             "With fixed times only, failures come at fixed moments and have no frequency at a given time. "

@@ -11,8 +11,8 @@ from symcore.algebra.calculus import put_in
 from symcore.algebra.compact import compact, tidy
 from symcore.formula import Formula, Step, equation
 from symcore.laws import Deterministic, Law
-from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, endings
+from symcore.renewal.regime import Regime
 from symcore.renewal.runs import Letters, run_values
 from symcore.renewal.sedyakin import is_ageless
 from symcore.renewal.transforms import final_value, mean_run, without
@@ -22,7 +22,7 @@ PERIOD = sp.Symbol("T")
 
 
 def long_run(
-    cycle: Cycle,
+    cycle: Regime,
     name: str,
     title: str,
     flows: tuple[Flow, ...],
@@ -91,7 +91,7 @@ def fixed_period_step(life: Law) -> Step:
     )
 
 
-def _computing_form(cycle: Cycle, general: sp.Expr, values: Letters, letter: sp.Expr) -> sp.Expr | None:
+def _computing_form(cycle: Regime, general: sp.Expr, values: Letters, letter: sp.Expr) -> sp.Expr | None:
     """The measure with the mean run, called `letter`, from the law's own routine, which may find it infinite."""
     length = sp.oo if cycle.period is None else cycle.fixed_period
     mean = None if length is None else cycle.life._tabulated(values[letter], length)

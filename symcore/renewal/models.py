@@ -12,10 +12,10 @@ from symcore.laws import Deterministic, Law, as_law
 from symcore.laws.base import positive
 from symcore.laws.durations import MeanOnly
 from symcore.renewal import in_time
-from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, integral_equations
 from symcore.renewal.long_run import long_run
 from symcore.renewal.optimum import optimal_period
+from symcore.renewal.regime import Regime
 from symcore.renewal.sedyakin import ageing_law
 
 Duration = Law | Value | list | tuple
@@ -179,10 +179,10 @@ def _read_cycle(
     spare: Law | None,
     period: Law | None = None,
     attestation: Duration | None = None,
-) -> Cycle:
+) -> Regime:
     if spare is not None:
         life, spare = ageing_law(life, "a working unit"), ageing_law(spare, "a spare in storage")
     pause = _read_pause(attestation)
-    cycle = Cycle(as_law(life), _read_pause(repair), period, pause if period else None, spare)
+    cycle = Regime(as_law(life), _read_pause(repair), period, pause if period else None, spare)
     cycle.conditions()  # those that numbers already break raise here, not at the first measure
     return cycle

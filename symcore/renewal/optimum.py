@@ -14,9 +14,9 @@ from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Deterministic, Law
 from symcore.laws.base import over_laws, positive
 from symcore.numeric.kernels.best_period import best_period
-from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow
 from symcore.renewal.long_run import PERIOD, fixed_period_step, in_fixed_period
+from symcore.renewal.regime import Regime
 from symcore.renewal.sedyakin import is_ageless
 from symcore.renewal.transforms import Derived, fails, final_value, mean_run, survives
 
@@ -27,7 +27,7 @@ _NO_RISE = "the hazard does not rise enough"
 
 
 @lru_cache(maxsize=16)
-def _stationary_condition(letters: Cycle) -> Derived:
+def _stationary_condition(letters: Regime) -> Derived:
     """Differentiate the availability by the period, and gather the mean pauses on the right side."""
     availability, steps = final_value(letters, Flow.WORK)
     # Q′ = λP, P′ = −λP and I′ = P.
@@ -58,7 +58,7 @@ def _over_positive(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
     return -top / sp.expand(-bottom) if top.could_extract_minus_sign() else top / bottom
 
 
-def optimal_period(model: Cycle, longest: sp.Expr) -> Formula:
+def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
     life = model.life
     if model.spare and not is_ageless(life):
         raise SymcoreError(

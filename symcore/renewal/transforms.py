@@ -8,8 +8,8 @@ import sympy as sp
 from symcore.algebra.calculus import limit
 from symcore.algebra.compact import compact
 from symcore.formula import Step, equation
-from symcore.renewal.cycle import Cycle
 from symcore.renewal.equations import Flow, endings, first_run, integral_equations, t, tau
+from symcore.renewal.regime import Regime
 
 s = sp.Symbol("s")
 # The chances that a run ends in a failure and in an attestation, and its mean length.
@@ -21,14 +21,14 @@ class Derived(NamedTuple):
     steps: tuple[Step, ...]
 
 
-def image_of_run(cycle: Cycle, flow: Flow) -> sp.Expr:
+def image_of_run(cycle: Regime, flow: Flow) -> sp.Expr:
     """The letter for the transform of `first_run`."""
     if cycle.period:
         return sp.Function({Flow.FAILURES: "A", Flow.ATTESTATIONS: "B", Flow.WORK: "C"}[flow])(s)
     return cycle.life._laplace(s) if flow is Flow.FAILURES else _starred(cycle.life._survival(t))
 
 
-def runs(cycle: Cycle) -> list[Flow]:
+def runs(cycle: Regime) -> list[Flow]:
     return [*(ending.flow for ending in endings(cycle)), Flow.WORK]
 
 
@@ -55,7 +55,7 @@ def _transformed(expr: sp.Expr, images: dict[sp.Expr, sp.Expr]) -> sp.Expr:
 
 
 @lru_cache(maxsize=64)
-def solved_transform(cycle: Cycle, flow: Flow) -> Derived:
+def solved_transform(cycle: Regime, flow: Flow) -> Derived:
     """The transform of the flow, for a cycle in letters with new spares."""
     equations = integral_equations(cycle, flow)
     images = {first_run(cycle, each, t): image_of_run(cycle, each) for each in runs(cycle)}
@@ -77,7 +77,7 @@ def solved_transform(cycle: Cycle, flow: Flow) -> Derived:
 
 
 @lru_cache(maxsize=64)
-def final_value(cycle: Cycle, flow: Flow) -> Derived:
+def final_value(cycle: Regime, flow: Flow) -> Derived:
     """The long-run level of the flow, in terms of `fails`, `survives`, `mean_run` and the mean pauses."""
     solution, steps = solved_transform(cycle, flow)
     pauses = [ending.pause for ending in endings(cycle) if ending.pause]

@@ -7,12 +7,12 @@ from symcore.algebra.compact import compact, tidy
 from symcore.errors import SymcoreError
 from symcore.formula import Step, equation
 from symcore.laws import Exponential
-from symcore.renewal.cycle import Cycle
+from symcore.renewal.regime import Regime
 from symcore.renewal.runs import Letters, run_values
 from symcore.renewal.transforms import fails, mean_run, survives
 
 
-def with_worn_spares(cycle: Cycle, name: str, general: sp.Expr, run: Letters, pauses: Letters) -> tuple[sp.Expr, Step]:
+def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, pauses: Letters) -> tuple[sp.Expr, Step]:
     """In the long run every spare is very old, so it has the final hazard of the life law."""
     hazard = _final_hazard(cycle)
     worn = {letter: sp.Symbol(f"{letter}_s") for letter in (fails, survives, mean_run)}
@@ -38,7 +38,7 @@ def with_worn_spares(cycle: Cycle, name: str, general: sp.Expr, run: Letters, pa
     return sp.Piecewise(*((level(rate), where) for rate, where in branches)), step
 
 
-def _final_hazard(cycle: Cycle) -> sp.Expr:
+def _final_hazard(cycle: Regime) -> sp.Expr:
     spare, hazard = cycle.spare or cycle.life, cycle.life._final_hazard()
     if spare.support[1] != sp.oo:
         raise SymcoreError(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from symcore.display.measure import text_width, width
+from symcore.display.typesetting.widths import text_width, width
 from symcore.report.elements import Line, Table
 
 # The page's width in ems of each size of type.

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symcore.display.derivation import (
+from symcore.display.numbers import number_latex, rounded
+from symcore.display.typesetting.derivation import (
     Passage,
     closing_reason,
     condition_lines,
@@ -19,11 +20,10 @@ from symcore.display.derivation import (
     sentence,
     step_passages,
 )
-from symcore.display.equations import Equation
-from symcore.display.latex import latex
-from symcore.display.numbers import number_latex, rounded
-from symcore.display.prose import Span, spans
-from symcore.display.text import printable
+from symcore.display.typesetting.equations import Equation
+from symcore.display.typesetting.latex import latex
+from symcore.display.typesetting.prose import Span, spans
+from symcore.display.typesetting.text import printable
 from symcore.errors import SymcoreError
 from symcore.formula import Formula, Step
 from symcore.report.checks import Check
@@ -166,7 +166,7 @@ class Composer:
         return self.line(cell) if isinstance(cell, str) else [Span(printable(str(cell)))]
 
     def figure(self, picture: Any, caption: str) -> None:
-        from symcore.display.style import figure_of
+        from symcore.display.plots.style import figure_of
 
         figure = figure_of(picture(self._names or "en")) if callable(picture) else picture
         self.elements.append(Picture(*self._caption(caption), figure=figure))

@@ -9,8 +9,8 @@ from typing import Any, Self
 import sympy as sp
 
 from symcore.algebra.parsing import parse, parse_relation
-from symcore.display.names import Notation, shown_names
 from symcore.display.result import number as one_number
+from symcore.display.typesetting.names import Notation, shown_names
 from symcore.errors import SymcoreError, suggestion
 from symcore.files.output import write_all
 from symcore.formula import Formula, Step
@@ -111,7 +111,7 @@ class Report:
 
     def figure(self, figure: Any, caption: str = "") -> Self:
         """A Matplotlib figure or axes, or a function that takes the notation and returns one."""
-        from symcore.display.style import figure_of
+        from symcore.display.plots.style import figure_of
 
         picture = figure if callable(figure) else figure_of(figure, release=False)
         return self._add(lambda page: page.figure(picture, caption))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from symcore.display.equations import Equation
-from symcore.display.prose import Span
+from symcore.display.typesetting.equations import Equation
+from symcore.display.typesetting.prose import Span
 
 Line = list[Span]
 

@@ -5,8 +5,8 @@ import io
 import re
 from html import escape
 
-from symcore.display.equations import aligned_groups
-from symcore.display.mathml import mathml
+from symcore.display.typesetting.equations import aligned_groups
+from symcore.display.typesetting.mathml import mathml
 from symcore.report.elements import Bullets, Display, Element, Heading, Line, Page, Paragraph, Picture, Table
 
 _STYLE = """
@@ -124,7 +124,7 @@ def _cell(cell: Line) -> str:
 def _picture(picture: Picture) -> str:
     from matplotlib import rc_context
 
-    from symcore.display.style import figure_of
+    from symcore.display.plots.style import figure_of
 
     stream = io.BytesIO()
     figure = picture.figure or figure_of(picture.draw())

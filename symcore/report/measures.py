@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symcore.algebra.parsing import in_order, parameters_of
-from symcore.display.progress import progress
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
 from symcore.files.model_file import ModelFile
 from symcore.files.transitions import split_names
 from symcore.files.values import resolve
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
+from symcore.progress import progress
 from symcore.report.catalogue import ARGUMENTS, Offer, argument_names, offers_of, state_offers
 
 _MOST_STATES_LISTED = 64

@@ -11,8 +11,8 @@ from sympy.printing.str import StrPrinter
 
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import parse
-from symcore.display.latex import too_large
 from symcore.display.numbers import exact_decimal, rounded
+from symcore.display.typesetting.latex import too_large
 from symcore.errors import listing
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain

@@ -4,10 +4,10 @@ import io
 import re
 from itertools import pairwise
 
-from symcore.display.derivation import alignment_lines, stacked
-from symcore.display.equations import ROOM, Equation, aligned_groups
-from symcore.display.measure import width
-from symcore.display.text import escape, for_pdflatex
+from symcore.display.typesetting.derivation import alignment_lines, stacked
+from symcore.display.typesetting.equations import ROOM, Equation, aligned_groups
+from symcore.display.typesetting.text import escape, for_pdflatex
+from symcore.display.typesetting.widths import width
 from symcore.report.columns import column_plans
 from symcore.report.elements import Bullets, Display, Element, Heading, Line, Page, Paragraph, Picture, Table
 

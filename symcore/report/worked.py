@@ -8,12 +8,12 @@ from typing import Any
 
 import sympy as sp
 
-from symcore.display.breaking import broken
-from symcore.display.equations import ROOM, Equation, laid_out
-from symcore.display.latex import latex, too_large
-from symcore.display.measure import width
 from symcore.display.numbers import number_latex, rounded
 from symcore.display.result import by_name, number
+from symcore.display.typesetting.breaking import broken
+from symcore.display.typesetting.equations import ROOM, Equation, laid_out
+from symcore.display.typesetting.latex import latex, too_large
+from symcore.display.typesetting.widths import width
 from symcore.errors import SymcoreError
 from symcore.formula import Formula
 

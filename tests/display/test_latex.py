@@ -7,12 +7,12 @@ import sympy as sp
 
 import symcore as sc
 from symcore.algebra.parsing import parse
-from symcore.display.breaking import broken
-from symcore.display.equations import ROOM, equations_of
-from symcore.display.latex import latex
-from symcore.display.measure import atoms, width
 from symcore.display.numbers import rounded
-from symcore.display.prose import markdown, spans
+from symcore.display.typesetting.breaking import broken
+from symcore.display.typesetting.equations import ROOM, equations_of
+from symcore.display.typesetting.latex import latex
+from symcore.display.typesetting.prose import markdown, spans
+from symcore.display.typesetting.widths import atoms, width
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import symcore as sc
-from symcore.display.plot import new_figure
+from symcore.display.plots.curves import new_figure
 
 UNIT = sc.Formula("mu/(lambda + mu)", name="K_G", conditions=[sc.Condition("mu > 0", "repair must end")])
 

@@ -11,7 +11,7 @@ import pytest
 import sympy as sp
 
 import symcore as sc
-from symcore.display.plot import new_figure
+from symcore.display.plots.curves import new_figure
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("pdflatex") and "CI" not in os.environ, reason="pdflatex is not installed"

@@ -7,10 +7,10 @@ from contextlib import suppress
 import sympy as sp
 
 from symcore.algebra.implicit import Call
+from symcore.numeric.compiling.stable import magnitude
 from symcore.numeric.export.names import Names, in_ascii
 from symcore.numeric.export.source import CannotHold, Source, plain
 from symcore.numeric.export.writer import Term, Writer
-from symcore.numeric.stable import magnitude
 
 _LONGEST_FORMULA, _MOST_COLUMNS = 8192, 16_384  # Excel's limits
 _DIGITS_LOST = 10**7

@@ -13,13 +13,13 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.implicit import kind_of
-from symcore.numeric.calls import as_kernel
+from symcore.numeric.compiling.implicit_nodes import as_kernel
+from symcore.numeric.compiling.program import captured
 from symcore.numeric.export.names import Names
 from symcore.numeric.export.source import CannotHold, Source, plain
 from symcore.numeric.export.tables import in_registers, wrapped
 from symcore.numeric.export.writer import Term, Writer
 from symcore.numeric.kernels import elementary, points
-from symcore.numeric.program import captured
 from symcore.numeric.tape import Tape
 
 _KERNELS = "symcore.numeric.kernels"

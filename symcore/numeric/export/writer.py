@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
+from symcore.numeric.compiling.program import Instruction, Program, lower
 from symcore.numeric.export.names import Names
 from symcore.numeric.export.source import CannotHold
-from symcore.numeric.program import Instruction, Program, lower
 from symcore.numeric.tape import ADD, DIV, MUL, SHARE, SUB, Tape
 
 TEST, SUM, PRODUCT, ATOM = range(4)

@@ -1,0 +1,1 @@
+"""From a laboratory's records to due dates; `intervals` is the entry point."""

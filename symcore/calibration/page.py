@@ -1,0 +1,95 @@
+"""The results of `intervals` as a document: due dates, the group plan, plots and the method."""
+
+from collections import Counter, UserString
+from collections.abc import Sequence
+from typing import Any
+
+from symcore.calibration import tables
+from symcore.calibration.history import History
+from symcore.calibration.outlook import Outlook, Settings
+from symcore.calibration.plan import GroupPlan
+from symcore.calibration.plot import stacked_plots
+from symcore.display.typesetting.text import shortened
+from symcore.report.document import Report
+
+_MOST_ROWS = 500
+_MOST_PLOTS = 24
+_PLOTS_OF_MANY = 9  # where not all can be shown
+_PLOTS_TO_A_FIGURE = 3
+
+_METHODS = {
+    "regression": (
+        "Regression. A reading is a level `x_0`, a drift at the rate `b`, a random walk `W` and a scatter "
+        "`epsilon`. An adjustment sets a new level and keeps the rate. The fit is by generalised least "
+        "squares, averaged over the ratios of walk to scatter that the record allows.",
+        "x = x_0 + b*t + W + epsilon",
+    ),
+    "canonical": (
+        "Canonical decomposition. Like instruments that are read at the same ages share a mean and a "
+        "covariance, here that of an own drift rate, a random walk and scatter. Each reading `x_k` corrects "
+        "the forecast by what it did not foretell, `V_k`, times the coordinate function `phi_k`. "
+        "Past the fleet's age, its mean is continued by regression.",
+        "m_k = m_before + V_k*phi_k",
+    ),
+    "variables": (
+        "Variables method (NASA-HDBK-8739.19-5). The change since a calibration is a polynomial through the "
+        "origin in the time since it, and is added to the last reading. Its uncertainty joins that of the "
+        "calibration `u_0`, the scatter `s` about the fit, and that of the fit itself.",
+        "u^2 = u_0^2 + s^2 + u_fit^2",
+    ),
+}
+
+
+def intervals_report(
+    summary: str,
+    instruments: Sequence[tables.Row],
+    outlooks: Sequence[Outlook],
+    group: GroupPlan | None,
+    history: History,
+    settings: Settings,
+) -> Report:
+    rows, cut = tables.most_urgent(instruments, _MOST_ROWS)
+    counts = ", ".join(f"{status} ({n})" for status, n in Counter(row["status"] for row in instruments).items())
+    report = Report("Calibration intervals").section("Due dates")
+    report.text(f"{summary.replace('`', '')} Instruments: {counts}. {cut}")
+    _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
+    _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
+
+    if group:
+        meanings = "; ".join(f"“{one.name}”, {one.description}" for one in group.policies.values())
+        report.section("Group plan").text(f"The policies are: {meanings}. {tables.verdict(group)}")
+        caption = "Cost per unit time, the probability of being in tolerance when verified, and the number late"
+        _add_table(report, *tables.policy_table(group), caption)
+
+    report.section("Readings and forecasts")
+    shown = sorted(outlooks, key=lambda outlook: outlook.urgency)
+    if len(shown) > _MOST_PLOTS:
+        shown = shown[:_PLOTS_OF_MANY]
+        report.text(f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any.")
+    for start in range(0, len(shown), _PLOTS_TO_A_FIGURE):
+        figure = stacked_plots(shown[start : start + _PLOTS_TO_A_FIGURE], history, settings)
+        report.figure(figure, "Readings, forecast and limits")
+
+    _add_method(report, outlooks, settings)
+    return report
+
+
+def _add_table(report: Report, header: list[str], rows: list[list[Any]], caption: str) -> None:
+    # A plain string would be prose, in which backticks start mathematics.
+    literal = [[UserString(shortened(x, 400)) if isinstance(x, str) else x for x in row] for row in rows]
+    report.table([title.capitalize() for title in header], literal, caption)
+
+
+def _add_method(report: Report, outlooks: Sequence[Outlook], settings: Settings) -> None:
+    report.section("Method").text(
+        "A future reading has the forecast `m` and the standard uncertainty `u`. An instrument is due when "
+        "`m + k*u` meets its upper limit or `m - k*u` its lower one, for any of its parameters. The factor "
+        f"`k` is Student's quantile for the reliability {settings.reliability:.10g}; with two limits, "
+        "each is allowed half of the risk. A drift is significant if it passes Student's test at 5 %."
+    )
+    if settings.uncertainty:
+        report.text(f"The band includes a calibration's standard uncertainty of {settings.uncertainty:g}.")
+    used = {outlook.forecast.method for outlook in outlooks if outlook.forecast}
+    for method, (description, formula) in _METHODS.items():
+        if method in used:
+            report.text(description).equation(formula)

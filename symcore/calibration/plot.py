@@ -1,0 +1,100 @@
+"""One record's readings, forecast band and limits."""
+
+import io
+import math
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from symcore.calibration.history import History
+from symcore.calibration.outlook import Outlook, Settings
+from symcore.display.numbers import rounded
+from symcore.display.plots.curves import new_figure
+from symcore.display.plots.style import BLUE, GREEN, RED, default_axes, plain_label
+from symcore.display.typesetting.text import printable, shortened
+
+_GREY = "#444444"
+_IN_OVERVIEW = 4
+
+
+def overview_png(outlooks: Sequence[Outlook], history: History, settings: Settings) -> bytes:
+    """The most urgent records as one picture."""
+    urgent = sorted(outlooks, key=lambda outlook: outlook.urgency)[:_IN_OVERVIEW]
+    picture = io.BytesIO()
+    stacked_plots(urgent, history, settings).savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
+
+
+def stacked_plots(outlooks: Sequence[Outlook], history: History, settings: Settings) -> Figure:
+    figure = new_figure(len(outlooks))
+    figure.set_figheight(max(2.3 * len(outlooks), 3.0))
+    for outlook, ax in zip(outlooks, figure.axes, strict=True):
+        plot_outlook(outlook, history, settings, ax)
+    return figure
+
+
+def plot_outlook(outlook: Outlook, history: History, settings: Settings, ax: Axes | None = None) -> Axes:
+    ax = ax or default_axes()
+    record = outlook.record
+    origin = date.fromisoformat(dates.get_epoch()[:10]).toordinal() if history.dated else 0
+    times, adjusted = record.times - origin, record.adjusted
+    size = 4 if len(times) < 100 else 1.5
+    ax.plot(
+        times,
+        record.found,
+        "o",
+        color=BLUE,
+        markersize=size,
+        label="as found" if adjusted.any() else "readings",
+    )
+    if adjusted.any():
+        ax.vlines(times[adjusted], record.found[adjusted], record.left[adjusted], color=GREEN, linewidth=0.8)
+        ax.plot(times[adjusted], record.left[adjusted], "s", color=GREEN, markersize=size, label="as left")
+    limits = [limit for limit in (record.lower, record.upper) if math.isfinite(limit)]
+    for place, limit in enumerate(limits):
+        ax.axhline(limit, color=RED, linewidth=1.2, label=None if place else "limit")
+    _draw_forecast(ax, outlook, settings, times[-1])
+
+    title = outlook.status
+    if outlook.due is not None and outlook.interval:
+        due = date.fromordinal(math.floor(outlook.due)) if history.dated else rounded(outlook.due)
+        title += f", due {due}"
+        ax.axvline(outlook.due - origin, color=_GREY, linestyle=":", linewidth=1.2, label="due")
+    ax.set_title(f"{_label(record.label)}: {title}", fontsize=10)
+    ax.set_ylabel(_label(history.value_header))
+    ax.ticklabel_format(axis="y", useMathText=True, useOffset=False)
+    if history.dated:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        left, right = ax.get_xlim() if record.span else (times[0] - 30, times[0] + 30)
+        ax.set_xlim(max(left, 1 - origin), min(right, date.max.toordinal() - origin))
+    else:
+        ax.set_xlabel(_label(history.time_header))
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _draw_forecast(ax: Axes, outlook: Outlook, settings: Settings, start: float) -> None:
+    if outlook.forecast is None:
+        return
+    record, forecast = outlook.record, outlook.forecast.rows(slice(outlook.row, outlook.row + 1))
+    reach = max(1.25 * outlook.interval, outlook.reach / 4) if outlook.interval else outlook.reach / 2
+    ahead = np.linspace(0, reach, 200)
+    mean, scale = (values[0] for values in forecast.at(ahead[None]))
+    width = forecast.coverage_factor(settings.reliability, record.lower, record.upper) * scale
+    # Against one limit, only that side of the band has the stated probability.
+    one_sided = math.isfinite(record.lower) != math.isfinite(record.upper)
+    low = mean if one_sided and math.isinf(record.lower) else mean - width
+    high = mean if one_sided and math.isinf(record.upper) else mean + width
+    label = f"{100 * settings.reliability:.10g} % {'bound' if one_sided else 'band'}"
+    ax.plot(start + ahead, mean, "--", color=BLUE, linewidth=1.2, label=f"forecast\n({forecast.method})")
+    ax.fill_between(start + ahead, low, high, color=BLUE, alpha=0.18, linewidth=0, label=label)
+
+
+def _label(text: str) -> str:
+    return plain_label(shortened(printable(text), 40))

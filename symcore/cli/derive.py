@@ -1,0 +1,67 @@
+"""`symcore derive`."""
+
+import argparse
+import keyword
+import re
+import sys
+from pathlib import Path
+
+from symcore.cli.options import add_output, add_reading, announce, exit_status, reading, typed
+from symcore.errors import SymcoreError
+
+PURPOSE = "Derive the measures of your own model"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a TOML file, or a table of from, to, rate")
+    parser.add_argument("--up", type=typed, action="append", metavar="a,b", help="the states that count as up")
+    parser.add_argument("--start", type=typed, metavar="STATE", help="the start (default: the first state)")
+    parser.add_argument(
+        "--set",
+        type=typed,
+        action="append",
+        default=[],
+        metavar="name=value",
+        help="a parameter's value, or the time t; may be repeated",
+    )
+    parser.add_argument(
+        "--measures", type=typed, action="append", metavar="a,b", help="only these, as in availability,mttf"
+    )
+    add_output(parser)
+    add_reading(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from symcore.files.model_file import read_model
+    from symcore.files.output import write_all
+    from symcore.files.values import read_settings
+    from symcore.report.measures import solve_model
+    from symcore.report.references import check_solution
+    from symcore.report.summary import as_json, as_text
+
+    if options.up and not any(names.strip(", ") for names in options.up):
+        raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
+    settings = read_settings(options.set, options.decimal)
+    file = read_model(options.model, up=options.up, start=options.start, **reading(options))
+    try:
+        solution = solve_model(file, settings, options.measures)
+    except SymcoreError as error:
+        raise SymcoreError(f"{options.model}: {error}") from None
+    checks = check_solution(solution)
+    printed = as_json(solution, checks, options.notation) if options.json else as_text(solution, checks)
+    paths = []
+    if options.out is not None:
+        from symcore.report.model import model_report
+
+        files = model_report(solution, checks).files(_importable(options.model.stem), notation=options.notation)
+        paths = write_all(options.out, files, inputs=[options.model])
+    print(printed)
+    announce(paths, options)
+    return exit_status(checks)
+
+
+def _importable(stem: str) -> str:
+    """A name under which the .py file can be imported, and hides no module that it needs."""
+    name = re.sub(r"\W+", "_", stem).strip("_")
+    is_taken = keyword.iskeyword(name) or name in {*sys.stdlib_module_names, "numpy", "scipy"}
+    return name if name.isidentifier() and not is_taken else f"model_{name}"

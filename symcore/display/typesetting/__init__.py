@@ -1,0 +1,1 @@
+"""From an expression, a derivation or a user's text to LaTeX and MathML."""

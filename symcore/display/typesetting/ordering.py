@@ -1,0 +1,155 @@
+"""The order in which a person writes terms and factors, and the signs they give them."""
+
+import re
+from collections.abc import Iterator
+from enum import IntEnum
+from functools import lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcore.algebra.implicit import Call
+from symcore.display.typesetting.names import is_greek
+from symcore.display.typesetting.text import GREEK
+
+_LARGE_OPERATORS = (sp.Integral, sp.Sum, sp.Product, sp.Limit, sp.Derivative, sp.Piecewise)
+_TIMES = {"t", "T", "tau", "τ"}
+# The states' probabilities and mean times. Before a bracket they would read as functions of it.
+_UNKNOWN = re.compile(r"(P|p|pi|tau|theta)_")
+_MOST_NAMES = 200
+
+_NameKey = tuple[int, str]
+
+
+class _Role(IntEnum):
+    """What a factor or a term holds; they are written in this order."""
+
+    CONSTANT, TIME, UNKNOWN, FUNCTION, OPERATOR = range(5)
+
+
+def split_product(term: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """A term's numeric coefficient and its other factors, with -(a - 1)*x turned into (1 - a)*x."""
+    coefficient, factors = sp.S.One, []
+    for factor in _flattened(term, sp.Mul):
+        if factor.is_Number:
+            coefficient *= factor
+        else:
+            factors.append(factor)
+    if len(factors) < 2:
+        return coefficient, factors
+    for place, factor in enumerate(factors):
+        base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+        if not (base.is_Add and exponent.is_Integer):
+            continue
+        negatives = [part for part in base.args if _leads_with_minus(part)]
+        mends_sign = coefficient.is_negative and exponent.is_odd and any(n.is_Number for n in negatives)
+        if mends_sign or _is_probability_less_one(base) or len(negatives) == len(base.args):
+            base = sp.Add(*map(_negated, base.args), evaluate=False)
+            factors[place] = base if exponent == 1 else sp.Pow(base, exponent, evaluate=False)
+            coefficient *= (-1) ** exponent
+    return coefficient, factors
+
+
+def ordered_terms(total: sp.Expr) -> list[tuple[sp.Expr, list[sp.Expr]]]:
+    """The split terms of a sum: positive before negative, then constants, then by rising degree."""
+    terms = sorted(map(split_product, _flattened(total, sp.Add)), key=lambda term: _term_key(term[1]))
+    bases = {factor.as_base_exp()[0] for _, factors in terms for factor in factors}
+    if len(bases) == 1 and bases.pop().is_Symbol and not terms[0][0].is_extended_negative:
+        return terms  # a polynomial in one symbol keeps its powers in order
+    return sorted(terms, key=lambda term: bool(term[0].is_extended_negative))
+
+
+def ordered_factors(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """Coefficients before what they multiply, as in 2λ(1 − c)P_up and (λ + μ)t."""
+    if not all(factor.is_commutative for factor in factors):
+        return factors
+    return sorted(factors, key=_factor_key)
+
+
+def beside_fraction(above: list[sp.Expr], below: list[sp.Expr]) -> list[sp.Expr]:
+    """The factors of a numerator that are written after the fraction, and not upon it."""
+    beside = [factor for factor in above if isinstance(factor, (sp.exp, *_LARGE_OPERATORS))]
+    varying = [factor for factor in (*above, *below) if _role(factor) >= _Role.UNKNOWN]
+    if len(above) > 1 and len(varying) == 1 and varying[0] in above and _is_unknown(varying[0]):
+        return varying
+    return beside
+
+
+def _is_probability_less_one(total: sp.Expr) -> bool:
+    constant, rest = total.as_coeff_Add()
+    return constant == -1 and rest.is_Symbol and re.match(r"[Pp]($|[_\d])", rest.name) is not None
+
+
+def _is_unknown(factor: sp.Expr) -> bool:
+    return (factor.is_Symbol or isinstance(factor, AppliedUndef)) and bool(_UNKNOWN.match(factor.name))
+
+
+@lru_cache(maxsize=1 << 14)
+def _role(node: sp.Basic) -> _Role:
+    if node.is_Symbol:
+        return _Role.TIME if node.name in _TIMES else _Role.UNKNOWN if _is_unknown(node) else _Role.CONSTANT
+    if isinstance(node, _LARGE_OPERATORS):
+        return _Role.OPERATOR
+    if node.is_Function or isinstance(node, Call):
+        return _Role.FUNCTION
+    return max(map(_role, node.args), default=_Role.CONSTANT)
+
+
+def _factor_key(factor: sp.Expr) -> tuple[object, ...]:
+    base = factor.base if factor.is_Pow else factor
+    role, names = _role(base), _names(factor)
+    if base.is_Symbol:
+        return role, 1, _name_key(base.name)
+    if base.is_Atom:
+        return role, 0, names
+    if isinstance(base, AppliedUndef | Call):
+        return role, 2, names
+    shape = 5 if isinstance(base, sp.exp) else 3 if base.is_Add and factor.as_base_exp()[1].is_Integer else 4
+    return role, shape, len(names), names
+
+
+def _term_key(factors: list[sp.Expr]) -> tuple[object, ...]:
+    names = sorted(name for factor in factors for name in _names(factor))
+    powers = dict(factor.as_base_exp() for factor in factors)
+    # A transform is written s + λ, in falling powers of s.
+    falling = -power if (power := powers.get(sp.Symbol("s"), sp.S.Zero)).is_Integer and power > 0 else 0
+    unknowns = sorted(_name_key(factor.name) for factor in factors if _is_unknown(factor))
+    role = max(map(_role, factors), default=_Role.CONSTANT)
+    return bool(factors), role, falling, unknowns, len(names), names
+
+
+@lru_cache(maxsize=1 << 14)
+def _names(node: sp.Basic) -> tuple[_NameKey, ...]:
+    """The names that an expression holds, each as often as it is multiplied."""
+    if node.is_Symbol:
+        return (_name_key(node.name),)
+    if isinstance(node, Call):
+        return (_name_key(node.routine.name),)
+    if node.is_Pow and node.exp.is_Integer and 0 < node.exp < 50:
+        return (_names(node.base) * int(node.exp))[:_MOST_NAMES]
+    own = [_name_key(node.name)] if isinstance(node, AppliedUndef) else []
+    return (*own, *sorted(name for part in node.args for name in _names(part))[:_MOST_NAMES])
+
+
+@lru_cache(maxsize=4096)
+def _name_key(name: str) -> _NameKey:
+    """Greek, then small, then capital letters. Digits count as numbers: x2 comes before x10."""
+    spelt = GREEK.get(name[:1], name[:1]).lstrip("\\") + name[1:]
+    alphabet = 0 if is_greek(name) else 1 if name[:1].islower() else 2
+    return alphabet, re.sub(r"[0-9]+", lambda digits: digits[0].zfill(9), spelt)
+
+
+def _flattened(expr: sp.Expr, operation: type) -> Iterator[sp.Expr]:
+    if isinstance(expr, operation):
+        for part in expr.args:  # type: ignore[attr-defined]
+            yield from _flattened(part, operation)
+    else:
+        yield expr
+
+
+def _leads_with_minus(term: sp.Expr) -> bool:
+    return sum(bool(f.is_Number and f.is_extended_negative) for f in _flattened(term, sp.Mul)) % 2 == 1
+
+
+def _negated(term: sp.Expr) -> sp.Expr:
+    return -term if term.is_Number else sp.Mul(-1, term, evaluate=False)

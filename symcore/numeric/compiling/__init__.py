@@ -1,0 +1,1 @@
+"""From an expression, rewritten by `stable`, to a `program` of `operations` and `implicit_nodes`."""

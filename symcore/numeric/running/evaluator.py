@@ -1,0 +1,141 @@
+"""Accurate values of expressions over arrays: floats where they are certain, balls where they are not."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symcore.numeric.compiling.implicit_nodes import as_kernel
+from symcore.numeric.compiling.program import captured, lower
+from symcore.numeric.kernels.points import each_point
+from symcore.numeric.running import ball_arithmetic
+from symcore.numeric.running.float_arithmetic import ROUNDING, constant, run_checked, run_plain
+from symcore.progress import progress
+
+Values = Mapping[sp.Symbol, Any]
+
+_BLOCK = 8192
+_SOLVED_ERROR = 1e-15
+
+
+@dataclass
+class Session:
+    """What one call of a formula has solved so far, and why any point failed."""
+
+    solved: dict[sp.Expr, Any] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    nested: bool = False
+
+
+def flatten(inputs: Sequence[Any]) -> tuple[tuple[int, ...], list[Any]]:
+    """The common shape, and each input as a scalar or as a contiguous row of that many values."""
+    shape = np.broadcast_shapes(*map(np.shape, inputs))
+    return shape, [np.ravel(x)[0] if np.size(x) == 1 else np.broadcast_to(x, shape).ravel() for x in inputs]
+
+
+class Evaluator:
+    """Evaluates several expressions together. A value that does not exist comes back as NaN."""
+
+    def __init__(self, exprs: Sequence[sp.Basic]) -> None:
+        self.program = lower(exprs)
+        self.inputs = self.program.inputs
+        self._implicit = {node: _Implicit(node) for node in self.inputs if not node.is_Symbol}
+        self._has_tape = any(each.operation == "tape" for each in self.program.instructions)
+
+    @cached_property
+    def constants(self) -> dict[int, tuple[float, float]]:
+        steps = enumerate(self.program.instructions)
+        return {position: constant(each.payload) for position, each in steps if each.operation == "constant"}
+
+    def _gather(self, values: Values, session: Session) -> list[Any]:
+        for node, implicit in self._implicit.items():
+            if node not in session.solved:
+                session.solved[node] = implicit.solve(values, session)
+        return [values[node] if node.is_Symbol else session.solved[node] for node in self.inputs]
+
+    def plain(self, values: Values, session: Session) -> list[Any]:
+        """Unchecked floating point, for the inside of numeric methods."""
+        with np.errstate(all="ignore"):
+            return run_plain(self.program, self.constants, self._gather(values, session))
+
+    def accurate(self, values: Values, session: Session) -> list[Any]:
+        shape, inputs = flatten(self._gather(values, session))
+        count = math.prod(shape)
+        results = np.empty((len(self.program.outputs), count))
+        certain = np.zeros(results.shape, dtype=bool)
+        # One point in balls is quicker than in checked floats, and correctly rounded.
+        if count > 1 or self._has_tape:
+            for start in range(0, count, _BLOCK):
+                part = slice(start, start + _BLOCK)
+                for row, (value, sure) in enumerate(self._checked([x[part] if x.ndim else x for x in inputs])):
+                    results[row, part], certain[row, part] = value, sure
+        doubtful = np.flatnonzero(~certain.all(axis=0))
+        redone: dict[tuple[float, ...], list[float]] = {}
+        for i in doubtful if session.nested or len(doubtful) < 2 else progress(doubtful, "Refining"):
+            point = tuple(float(x[i] if x.ndim else x) for x in inputs)
+            if point not in redone:
+                redone[point] = self._in_balls(point, session)
+            results[:, i] = np.where(certain[:, i], results[:, i], redone[point])
+        return [row.reshape(shape) for row in results]
+
+    def _doubts(self) -> list[float]:
+        return [0.0 if node.is_Symbol else _SOLVED_ERROR for node in self.inputs]
+
+    def _checked(self, inputs: list[Any]) -> list[tuple[Any, Any]]:
+        with np.errstate(all="ignore"):
+            pairs = [
+                (x, np.where(np.isinf(x), 0.0, abs(x) * (ROUNDING + doubt)))
+                for x, doubt in zip(inputs, self._doubts(), strict=True)
+            ]
+            return run_checked(self.program, self.constants, pairs)
+
+    def _in_balls(self, point: tuple[float, ...], session: Session) -> list[float]:
+        exact = [ball_arithmetic.as_typed(x) for x in point]
+        found = [float(ball) for ball in ball_arithmetic.evaluate(self.program, exact)]
+        if (
+            self._implicit
+            and not session.nested
+            and (lost := ball_arithmetic.spread(self.program, exact, self._doubts())) > 1e-6
+        ):
+            warnings.warn(
+                f"numerically solved parts nearly cancel, so the relative error may reach {min(lost, 1):.0e}",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return found
+
+
+class _Implicit:
+    """An integral, a root or another kernel, with its operands ready to run."""
+
+    def __init__(self, node: sp.Expr) -> None:
+        self.kernel, self.operands = as_kernel(node)
+        self.numbers = Evaluator([each for each in self.operands if not isinstance(each, sp.Lambda)])
+        functions = {each for each in self.operands if isinstance(each, sp.Lambda)}
+        self.functions = {each: (Evaluator([each.expr]), captured(each)) for each in functions}
+
+    def solve(self, values: Values, session: Session) -> Any:
+        numbers = iter(self.numbers.accurate(values, session))
+        operands = [
+            self._closure(each, i in self.kernel.careful, values, session) if each in self.functions else next(numbers)
+            for i, each in enumerate(self.operands)
+        ]
+        method = partial(self.kernel.function, **dict(self.kernel.options))
+        watch: Callable[[Any], Any] = iter if session.nested else partial(progress, description="Solving")
+        if self.kernel.shows_progress:
+            method = partial(method, watch=watch)
+        return each_point(method, operands, self.kernel.sweep, session.failures, watch)
+
+    def _closure(self, function: sp.Lambda, careful: bool, values: Values, session: Session) -> tuple[Any, ...]:
+        evaluator, outer = self.functions[function]
+        run, symbols = evaluator.accurate if careful else evaluator.plain, (*function.variables, *outer)
+
+        def call(*arguments: Any) -> Any:
+            return run(dict(zip(symbols, arguments, strict=True)), Session(nested=True))[0]
+
+        return call, *(values[symbol] for symbol in outer)

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from symcore import paper_finder as paper_finder
 from symcore.errors import SymcoreError as SymcoreError
 from symcore.errors import SymcoreWarning as SymcoreWarning
 

@@ -17,6 +17,7 @@ def test_there_are_notebooks():
     assert len(NOTEBOOKS) > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_readable_as_stored_and_runs(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

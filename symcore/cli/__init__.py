@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from symcore import __version__
 from symcore.cli import derive, intervals, papers
-from symcore.errors import SymcoreError, SymcoreWarning, listing as listing, suggestion as suggestion
+from symcore.errors import SymcoreError, SymcoreWarning
 
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 

@@ -13,7 +13,10 @@ _PATIENCE = 1.0  # seconds
 def progress(
     iterable: Iterable[_Item], description: str, total: int | None = None, *, at_once: bool = False
 ) -> Iterator[_Item]:
-    """The same items, with a bar on standard error that appears after a second, or `at_once`."""
+    """The same items, with a bar that appears after a second, or `at_once`, where someone can watch it."""
+    if not _is_watched():
+        yield from iterable
+        return
     if total is None and isinstance(iterable, Sized):
         total = len(iterable)
     items, done, due = iter(iterable), 0, time.monotonic() + _PATIENCE
@@ -28,6 +31,12 @@ def progress(
             return
     from tqdm import tqdm
 
-    # A log file would keep every redrawing of the bar, so there it is redrawn seldom.
-    interval = 0.2 if "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty()) else 1.0
-    yield from tqdm(items, description, total, leave=False, initial=done, mininterval=interval, file=sys.stderr)
+    yield from tqdm(items, description, total, leave=False, initial=done, mininterval=0.2, file=sys.stderr)
+
+
+def _is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook's cell. A log would keep every redrawing of a bar."""
+    try:
+        return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return False

@@ -136,8 +136,8 @@ class IntervalPlan:
             self._summary(), self.instruments, self._outlooks, self._group, self._history, self._settings
         )
 
-    def write(self, directory: str | os.PathLike[str], notation: str = "en") -> list[Path]:
-        """Write intervals.xlsx, .csv, .json, .png, .html and .tex, all or none; return the paths."""
+    def write(self, directory: str | os.PathLike[str], notation: str = "en", *, pdf: bool = False) -> list[Path]:
+        """Write intervals.xlsx, .csv, .json, .png, .html, .tex and with `pdf` .pdf, all or none; return the paths."""
         from symcore.calibration.plot import overview_png
         from symcore.calibration.spreadsheet import csv_bytes, xlsx_bytes
 
@@ -152,7 +152,7 @@ class IntervalPlan:
             lambda: {"intervals.csv": csv_bytes(self.instruments)},
             lambda: {"intervals.json": f"{self.json()}\n".encode()},
             lambda: {"intervals.png": overview_png(self._outlooks, self._history, self._settings)},
-            lambda: self.report().files("intervals", notation),
+            lambda: self.report().files("intervals", notation, pdf=pdf),
         ]
         steps = progress(makers, "Writing") if len(self._outlooks) >= LARGE_FLEET else makers
         files = {name: content for make in steps for name, content in make().items()}

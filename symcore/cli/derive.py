@@ -6,7 +6,16 @@ import re
 import sys
 from pathlib import Path
 
-from symcore.cli.options import add_output, add_reading, announce, exit_status, reading, typed
+from symcore.cli.options import (
+    add_output,
+    add_reading,
+    announce,
+    check_output,
+    exit_status,
+    reading,
+    typed,
+    write_output,
+)
 from symcore.errors import SymcoreError
 
 PURPOSE = "Derive the measures of your own model"
@@ -33,12 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from symcore.files.model_file import read_model
-    from symcore.files.output import write_all
     from symcore.files.values import read_settings
     from symcore.report.measures import solve_model
     from symcore.report.references import check_solution
     from symcore.report.summary import as_json, as_text
 
+    check_output(options)
     if options.up and not any(names.strip(", ") for names in options.up):
         raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
     settings = read_settings(options.set, options.decimal)
@@ -54,7 +63,7 @@ def run(options: argparse.Namespace) -> int:
         from symcore.report.model import model_report
 
         files = model_report(solution, checks).files(_importable(options.model.stem), notation=options.notation)
-        paths = write_all(options.out, files, inputs=[options.model])
+        paths = write_output(options, files, [options.model])
     print(printed)
     announce(paths, options)
     return exit_status(checks)

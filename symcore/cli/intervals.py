@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from symcore.cli.options import DONE, add_output, add_reading, announce, reading, typed
+from symcore.cli.options import DONE, add_output, add_reading, announce, check_output, reading, typed
 
 PURPOSE = "Turn calibration records into drift, due dates and a group plan"
 
@@ -41,10 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from symcore.calibration.intervals import intervals
 
+    check_output(options)
     given = {key: getattr(options, key) for key in (*_INTERVAL_OPTIONS, "date_order")}
     given |= {**reading(options), "columns": dict(options.column) or None}
     plan = intervals(options.history, **{key: value for key, value in given.items() if value is not None})
-    paths = [] if options.out is None else plan.write(options.out, notation=options.notation)
+    paths = [] if options.out is None else plan.write(options.out, notation=options.notation, pdf=options.pdf)
     print(plan.json() if options.json else plan.text())
     announce(paths, options)
     return DONE

@@ -3,11 +3,11 @@
 import argparse
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from symcore.errors import listing
+from symcore.errors import SymcoreError, listing
 
 if TYPE_CHECKING:
     from symcore.report.checks import Check
@@ -20,7 +20,25 @@ def add_output(parser: argparse.ArgumentParser, always: bool = False) -> None:
     if not always:
         group.add_argument("--json", action="store_true", help="print JSON instead of text")
     group.add_argument("--out", type=Path, required=always, metavar="DIR", help="folder to write files to")
+    group.add_argument("--pdf", action="store_true", help="with --out, also compile each .tex file; needs TeX")
     group.add_argument("--notation", choices=("en", "ru"), default="en", help="ru gives the Russian symbols")
+
+
+def check_output(options: argparse.Namespace) -> None:
+    """Refuse before the work what could not be written after it."""
+    if options.pdf:
+        from symcore.report.pdf import find_tex
+
+        if options.out is None:
+            raise SymcoreError("--pdf needs a folder to write to. Add --out DIR.")
+        find_tex()
+
+
+def write_output(options: argparse.Namespace, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[Path]:
+    from symcore.files.output import write_all
+    from symcore.report.pdf import with_pdfs
+
+    return write_all(options.out, with_pdfs(files) if options.pdf else files, inputs=inputs)
 
 
 def add_reading(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

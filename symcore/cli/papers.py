@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from symcore.cli.options import add_output, announce, exit_status
+from symcore.cli.options import add_output, announce, check_output, exit_status, write_output
 from symcore.errors import SymcoreError, listing, suggestion
 
 if TYPE_CHECKING:
@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from importlib.metadata import entry_points
 
-    from symcore.files.output import write_all
     from symcore.progress import progress
 
+    check_output(options)
     installed = {entry.name: entry for entry in entry_points(group=_DERIVATIONS)}
     if not installed:
         raise SymcoreError("No derivations are registered. Install the project first: pip install .")
@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> int:
         files |= report.files(name, notation=options.notation)
         checks += report.checks
         lines += [f"{name}: {report.title}".replace("`", ""), *(f"  {check}" for check in report.checks), ""]
-    paths = write_all(options.out, files)
+    paths = write_output(options, files)
     print(*lines, f"{sum(check.passed for check in checks)} of {len(checks)} checks passed.", sep="\n")
     announce(paths, options)
     return exit_status(checks)

@@ -1,8 +1,8 @@
 """Writing a set of files whole or not at all."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -55,7 +55,9 @@ def _check_targets(directory: Path, names: Iterable[str], inputs: list[Path]) ->
 
 def _stage_and_swap(directory: Path, files: Mapping[str, bytes]) -> None:
     # Staging inside the folder keeps every move on one file system, where it is atomic.
-    staging = Path(tempfile.mkdtemp(prefix=".symcore-", dir=directory))
+    # On Windows, mkdtemp's folder would pass its owner-only access list on to the files.
+    staging = directory / f".symcore-{secrets.token_hex(8)}"
+    staging.mkdir()
     moves = [(directory / name, staging / f"new{n}", staging / f"old{n}") for n, name in enumerate(files)]
     begun = []
     try:

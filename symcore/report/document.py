@@ -18,6 +18,7 @@ from symcore.report.checks import Check, comparable
 from symcore.report.composer import Composer
 from symcore.report.elements import Page
 from symcore.report.html import html_body, html_page
+from symcore.report.pdf import with_pdfs
 from symcore.report.tex import figure_files, tex_document
 from symcore.report.worked import work_out
 
@@ -143,22 +144,27 @@ class Report:
         return self
 
     def latex(self, notation: Notation = "en", *, fragment: bool = False, name: str = "report") -> str:
-        """A document for pdfLaTeX, or a `fragment` of one. Its figures are those of `files(name)`."""
+        """A LaTeX document, or a `fragment` of one. Its figures are those of `files(name)`."""
         return tex_document(self._page(notation), name, fragment)
 
     def html(self, notation: Notation = "en") -> str:
         """One page that needs no network, no script and no other file."""
         return html_page(self._page(notation))
 
-    def files(self, name: str, notation: Notation = "en", *, fragment: bool = False) -> dict[str, bytes]:
-        """name.tex with its figures, name.html, and name.py if any formula is exported."""
+    def files(
+        self, name: str, notation: Notation = "en", *, fragment: bool = False, pdf: bool = False
+    ) -> dict[str, bytes]:
+        """name.tex with its figures, name.html, name.py if any formula is exported, and with `pdf` name.pdf."""
+        if pdf and fragment:
+            raise SymcoreError("A fragment is no whole document, so it has no PDF. Ask for one of the two.")
         page = self._page(notation)
         texts = {f"{name}.tex": tex_document(page, name, fragment), f"{name}.html": html_page(page)}
         if self._exports:
             from symcore.numeric.export import python_module
 
             texts[f"{name}.py"] = python_module(self._exports, self.title)
-        return {file: text.encode() for file, text in texts.items()} | figure_files(page, name)
+        files = {file: text.encode() for file, text in texts.items()} | figure_files(page, name)
+        return with_pdfs(files) if pdf else files
 
     def write(
         self,
@@ -167,9 +173,10 @@ class Report:
         notation: Notation = "en",
         *,
         fragment: bool = False,
+        pdf: bool = False,
     ) -> list[Path]:
         """Write `files(name)` into a folder, all or none, and return their paths."""
-        return write_all(directory, self.files(name, notation, fragment=fragment))
+        return write_all(directory, self.files(name, notation, fragment=fragment, pdf=pdf))
 
     def _repr_html_(self) -> str:
         return html_body(self._page("en"))

@@ -10,15 +10,13 @@ from symcore.display.typesetting.text import escape, for_pdflatex
 from symcore.display.typesetting.widths import width
 from symcore.report.columns import column_plans
 from symcore.report.elements import Bullets, Display, Element, Heading, Line, Page, Paragraph, Picture, Table
+from symcore.report.fonts import document_fonts, fragment_fonts
 
 _LONGEST_WORD = 24
 _PACKAGES = "amsmath,amssymb,array,booktabs,longtable,graphicx"
 
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
-\usepackage[%s]{fontenc}
-\usepackage[utf8]{inputenc}
-\usepackage{lmodern}
-\usepackage[textwidth=16cm,textheight=24cm]{geometry}
+%s\usepackage[textwidth=16cm,textheight=24cm]{geometry}
 \usepackage{%s}
 \allowdisplaybreaks
 \raggedbottom
@@ -37,22 +35,21 @@ _MACROS = {
 \providecommand{\FitBox}[1]{\begingroup\sbox0{#1}%
   \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\endgroup}""",
     r"\Origin": r"\providecommand{\Origin}[1]{{\footnotesize\textsf{#1}}}",
-    r"\Cyr": r"""\providecommand{\Cyr}[1]{{\fontencoding{T2A}\selectfont#1}}""",
 }
-_CYRILLIC_FONTS = "".join(rf"\DeclareFontFamilySubstitution{{T2A}}{{lm{f}}}{{cm{f}}}" + "\n" for f in ("r", "ss"))
 
 
 def tex_document(page: Page, name: str, fragment: bool) -> str:
     """A fragment has no title and no preamble; its first lines name the packages that it needs."""
     parts = [_element(element, following, name) for element, following in pairwise([*page.elements, None])]
     body = for_pdflatex("".join([] if fragment else [_title(page)]) + "".join(parts))
-    encodings = "T2A,T1" if r"\Cyr{" in body else "T1"
     packages = _PACKAGES + (",tikz" if r"\begin{tikzpicture}" in body else "")
     macros = "".join(f"{definition}\n" for macro, definition in _MACROS.items() if macro in body)
     if fragment:
-        needs = f"% Needs \\usepackage[{encodings}]{{fontenc}}\n% and \\usepackage{{{packages}}}\n"
-        return f"{needs}{macros}\\begingroup\\allowdisplaybreaks\n\n{body.rstrip()}\n\n\\endgroup\n"
-    preamble = _PREAMBLE % (encodings, packages) + (_CYRILLIC_FONTS if "T2A" in encodings else "")
+        needs = f"% Needs \\usepackage{{{packages}}}\n% and in pdfLaTeX \\usepackage[T1]{{fontenc}}\n"
+        return (
+            f"{needs}{fragment_fonts(body)}{macros}\\begingroup\\allowdisplaybreaks\n\n{body.rstrip()}\n\n\\endgroup\n"
+        )
+    preamble = _PREAMBLE % (document_fonts(body), packages)
     return f"{preamble}{macros}\n\\begin{{document}}\n\n{body.rstrip()}\n\n\\end{{document}}\n"
 
 
@@ -60,8 +57,11 @@ def figure_files(page: Page, name: str) -> dict[str, bytes]:
     files = {}
     for element in page.elements:
         if isinstance(element, Picture) and not element.tikz:
+            from symcore.display.plots.style import outline_fonts
+
             stream = io.BytesIO()
-            element.figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+            with outline_fonts():
+                element.figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
             files[_figure_file(name, element)] = stream.getvalue()
     return files
 

@@ -37,7 +37,8 @@ def test_the_text_puts_the_urgent_first_and_explains_missing_dates(example):
 
 @pytest.mark.filterwarnings("ignore:The drift is speeding up")
 @pytest.mark.parametrize("size", [3, 2000])
-def test_only_a_large_fleet_shows_a_progress_bar(paths, columns_of, capsys, size):
+def test_only_a_large_fleet_shows_a_progress_bar(paths, columns_of, capsys, monkeypatch, size):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     sc.intervals(columns_of(range(5), paths(size, 5)), upper=8, max_interval=1, method="regression")
     printed = capsys.readouterr()
     assert ("Forecasting" in printed.err, printed.out) == (size > 3, "")

@@ -66,3 +66,13 @@ def test_bad_targets(tmp_path):
     ]:
         with pytest.raises(SymcoreError, match=message):
             write_all(folder, files)
+
+
+def test_files_are_staged_in_a_folder_with_the_usual_access(tmp_path, monkeypatch):
+    """Windows turns the mode 0o700 into an owner-only access list, which a file keeps when it is moved."""
+    modes, write = set(), Path.write_bytes
+    monkeypatch.setattr(
+        Path, "write_bytes", lambda path, data: (modes.add(path.parent.stat().st_mode), write(path, data))
+    )
+    write_all(tmp_path / "out", FILES)
+    assert modes == {(tmp_path / "out").stat().st_mode}

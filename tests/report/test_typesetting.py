@@ -1,9 +1,11 @@
-"""Documents go through pdfLaTeX, which must find no error, no missing glyph and no line past the margin."""
+"""Documents go through TeX: no error, no missing glyph, no line past the margin and no bitmap font."""
 
+import io
 import os
 import re
 import shutil
 import subprocess
+import unicodedata
 from functools import cache
 from importlib.metadata import entry_points
 
@@ -12,9 +14,14 @@ import sympy as sp
 
 import symcore as sc
 from symcore.display.plots.curves import new_figure
+from symcore.display.typesetting.text import with_glyphs
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("pdflatex") and "CI" not in os.environ, reason="pdflatex is not installed"
+)
+
+each_engine = pytest.mark.parametrize(
+    "engine", ["pdflatex", *(pytest.param(name, marks=pytest.mark.slow) for name in ("xelatex", "lualatex"))]
 )
 
 PAPERS = {entry.name: entry for entry in entry_points(group="symcore.derivations")}
@@ -26,13 +33,14 @@ def paper(name):
     return PAPERS[name].load()()
 
 
-def compiled(folder, name):
+def compiled(folder, name, engine="pdflatex", bitmaps=False):
     """The number of pages."""
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", f"{name}.tex"]
+    command = [engine, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", f"{name}.tex"]
     run = subprocess.run(command, cwd=folder, capture_output=True, timeout=300)
     log = (folder / f"{name}.log").read_text(errors="replace")
     assert run.returncode == 0, log[-2000:]
     assert re.findall(r"^(?:Overfull|Missing character).*", log, re.MULTILINE) == []
+    assert bitmaps or b"Type 3" not in subprocess.check_output(["pdffonts", f"{name}.pdf"], cwd=folder)
     return int(re.search(r"Output written on .*?\((\d+)\s+page", log.replace("\n", ""))[1])
 
 
@@ -66,11 +74,39 @@ def awkward_report():
     return report.figure(figure, AWKWARD).check(AWKWARD, 1, 2, source=AWKWARD)
 
 
-def test_any_text_in_names_and_titles(tmp_path):
+def printed(folder, name):
+    text = subprocess.check_output(["pdftotext", f"{name}.pdf", "-"], cwd=folder, encoding="utf-8")
+    return unicodedata.normalize("NFC", "".join(text.split()))
+
+
+@each_engine
+def test_any_text_in_names_and_titles(tmp_path, engine):
     report = awkward_report()
     report.write(tmp_path, "awkward")
-    compiled(tmp_path, "awkward")
+    compiled(tmp_path, "awkward", engine)
     assert r"\input" not in report.latex()
+    assert all(part in printed(tmp_path, "awkward") for part in ("Ёж", "отказ", "--", "<c>", "é"))
+
+
+@each_engine
+def test_every_letter_that_is_let_through_has_a_glyph(tmp_path, engine):
+    letters = [chr(code) for code in range(0xA1, 0x2200) if with_glyphs(chr(code)) == chr(code)]
+    sc.Report("Letters").text(" ".join(letters) + " Größe <<a>> ,,b''").write(tmp_path, "letters")
+    compiled(tmp_path, "letters", engine)
+    assert "Größe<<a>>,,b" in printed(tmp_path, "letters")
+
+
+def test_cyrillic_is_in_outlines_without_cm_super(tmp_path):
+    source = sc.Report("Ёмкость").section("Отсчёт `К_Г`").text("отсчёт, йод").latex()
+    (tmp_path / "plain.tex").write_text(source.replace("type1ec.sty", "absent.sty"), encoding="utf-8")
+    compiled(tmp_path, "plain")
+    assert b"WNCYR10" in subprocess.check_output(["pdffonts", "plain.pdf"], cwd=tmp_path)
+
+
+def test_a_plot_that_the_user_saves_has_no_type_3_font():
+    stream = io.BytesIO()
+    sc.Formula("lambda*t").plot("t", (0, 1), lambda_=1).figure.savefig(stream, format="pdf")
+    assert b"/Type3" not in stream.getvalue() and b"/FontFile2" in stream.getvalue()
 
 
 def long_report():
@@ -114,4 +150,4 @@ def test_a_fragment_and_bare_formulas_go_into_a_users_own_paper(tmp_path):
         rf"\[{chain.availability().latex(steps=True, notation='ru')}\]{chain.tikz()}\end{{document}}",
         encoding="utf-8",
     )
-    compiled(tmp_path, "own")
+    compiled(tmp_path, "own", bitmaps=True)  # of its own preamble

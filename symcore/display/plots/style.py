@@ -3,9 +3,11 @@
 import io
 import sys
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any, Literal
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
@@ -21,8 +23,17 @@ BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 _COLOURS = (BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#444444")
 
 
+def outline_fonts() -> AbstractContextManager[None]:
+    """Within it, PDF and PostScript files get TrueType fonts. Journals refuse Matplotlib's usual Type 3."""
+    return rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+
+
 class ShowingFigure(Figure):
     """A figure that Jupyter shows once, whether or not pyplot knows of it."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with outline_fonts():
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()

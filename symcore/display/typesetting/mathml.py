@@ -19,6 +19,7 @@ def mathml(source: str, display: bool = False) -> str:
     # Browsers leave no space before a function's name, and set a sum's limits beside it.
     source = re.sub(r"(?<=[\w})\]]) (?=\\(exp|ln|sin|cos|tan|min|max|operatorname))", r"\\,", source)
     source = source.replace(r"\sum_", r"\sum\limits_").replace(r"\prod_", r"\prod\limits_")
+    source = re.sub(r"(?<!\\)\\\\\[[\d.]+[a-z]{2}\]", r"\\\\", source)  # the style sheet spaces the rows
     root = convert_to_element(source.replace(r"\grave{\ }", r"\text{`}"))
     style = ' displaystyle="true"' if display else ""
     return f"<math{style}>{''.join(_markup(child) for child in root)}</math>"

@@ -69,7 +69,7 @@ def shortened(text: str, length: int) -> str:
 def escape(text: str) -> str:
     """The text for a LaTeX paragraph."""
     escaped = "".join(_SPECIAL_IN_TEXT.get(c, c) for c in printable(text))
-    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # -- and ,, would fuse into other signs
+    return re.sub(r"([-,'])(?=\1)", r"\1\\/", escaped)  # -- and ,, would fuse into other signs; {} stops no LuaTeX
 
 
 def text_in_math(text: str) -> str:

@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from symcore.markov.components import System as System
     from symcore.markov.network import ActivityNetwork as ActivityNetwork
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
+    from symcore.metrology.characteristics import ExponentialDrift as ExponentialDrift
+    from symcore.metrology.characteristics import LinearDrift as LinearDrift
+    from symcore.metrology.characteristics import PowerDrift as PowerDrift
     from symcore.metrology.economics import ServiceEconomics as ServiceEconomics
     from symcore.metrology.equipment import Instrument as Instrument
     from symcore.metrology.equipment import Workstation as Workstation
@@ -36,9 +39,6 @@ if TYPE_CHECKING:
     from symcore.metrology.schedule import VerificationSchedule as VerificationSchedule
     from symcore.metrology.tolerance import ToleranceTest as ToleranceTest
     from symcore.metrology.tolerance import required_reliability as required_reliability
-    from symcore.metrology.trends import ExponentialDrift as ExponentialDrift
-    from symcore.metrology.trends import LinearDrift as LinearDrift
-    from symcore.metrology.trends import PowerDrift as PowerDrift
     from symcore.metrology.verdict import Verdict as Verdict
     from symcore.renewal.loads import LoadProfile as LoadProfile
     from symcore.renewal.models import Attestation as Attestation
@@ -62,9 +62,9 @@ _HOMES = {
     "ActivityNetwork": "markov.network",
     "Report": "report.document",
     "CanonicalDecomposition": "metrology.canonical",
-    "ExponentialDrift": "metrology.trends",
-    "LinearDrift": "metrology.trends",
-    "PowerDrift": "metrology.trends",
+    "ExponentialDrift": "metrology.characteristics",
+    "LinearDrift": "metrology.characteristics",
+    "PowerDrift": "metrology.characteristics",
     "ServiceEconomics": "metrology.economics",
     "Instrument": "metrology.equipment",
     "Workstation": "metrology.equipment",

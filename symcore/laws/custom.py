@@ -9,12 +9,12 @@ from symcore.algebra.implicit import solved
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula
-from symcore.laws.base import Law, Recipe, positive
+from symcore.laws.curves import Curves, Recipe, positive
 from symcore.laws.tables import corners, integral_from_zero, inverse
 from symcore.numeric.kernels.law_checks import check_hazard, check_survival
 
 
-class _OwnLaw(Law):
+class _OwnCurves(Curves):
     """A formula in one variable that holds from 0 to the end of the support."""
 
     _given: str
@@ -44,7 +44,7 @@ class _OwnLaw(Law):
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, self._end
 
-    def _arguments(self) -> dict[str, object]:
+    def arguments(self) -> dict[str, object]:
         return {self._given: self._expr, "time": self._time, "end": self._end}
 
     def __repr__(self) -> str:
@@ -62,19 +62,19 @@ class _OwnLaw(Law):
 
     def _age_from(self, spent: sp.Expr, resource: sp.Expr) -> sp.Expr:
         closed = inverse(spent, self._time, resource)
-        return super()._age(resource) if closed is None else closed
+        return super().age(resource) if closed is None else closed
 
-    def _final_hazard(self) -> sp.Expr | None:
+    def final_hazard(self) -> sp.Expr | None:
         if self._end != sp.oo:
             return sp.oo
-        hazard = self._hazard(self._time)
+        hazard = self.hazard(self._time)
         if not hazard.has(self._time):
             return hazard
         final = None if self.parameters else hazard.subs(self._time, sp.oo)
         return final if final is not None and final.is_comparable else None
 
 
-class HazardLaw(_OwnLaw):
+class HazardCurves(_OwnCurves):
     """P(t) = exp(−∫₀ᵗ λ), with λ given."""
 
     _given = "hazard"
@@ -87,28 +87,28 @@ class HazardLaw(_OwnLaw):
         closed = integral_from_zero(hazard, u, self._time)
         return sp.Integral(hazard, (u, 0, self._time)) if closed is None else closed
 
-    def _hazard(self, t: sp.Expr) -> sp.Expr:
+    def hazard(self, t: sp.Expr) -> sp.Expr:
         return self._cut(self._expr, t, sp.oo)
 
-    def _resource(self, t: sp.Expr) -> sp.Expr:
+    def resource(self, t: sp.Expr) -> sp.Expr:
         return sp.S.Zero if t == 0 else self._cut(self._spent, t, sp.oo)
 
-    def _survival(self, t: sp.Expr) -> sp.Expr:
+    def survival(self, t: sp.Expr) -> sp.Expr:
         return sp.S.One if t == 0 else self._cut(sp.exp(-self._spent), t, sp.S.Zero)
 
-    def _density(self, t: sp.Expr) -> sp.Expr:
+    def density(self, t: sp.Expr) -> sp.Expr:
         return self._cut(self._expr * sp.exp(-self._spent), t, sp.S.Zero)
 
-    def _age(self, resource: sp.Expr) -> sp.Expr:
+    def age(self, resource: sp.Expr) -> sp.Expr:
         return self._age_from(self._spent, resource)
 
-    def _recipe(self) -> Recipe:
+    def recipe(self) -> Recipe:
         if self._spent.has(sp.Integral):
-            return self._recipe_from("integrated", self._hazard)
-        return self._recipe_from("hazard", self._resource, self._hazard)
+            return self._recipe_from("integrated", self.hazard)
+        return self._recipe_from("hazard", self.resource, self.hazard)
 
 
-class SurvivalLaw(_OwnLaw):
+class SurvivalCurves(_OwnCurves):
     """P(t) given."""
 
     _given = "survival"
@@ -125,22 +125,22 @@ class SurvivalLaw(_OwnLaw):
                 rest *= factor
         return -exponent - sp.log(rest)
 
-    def _survival(self, t: sp.Expr) -> sp.Expr:
+    def survival(self, t: sp.Expr) -> sp.Expr:
         return sp.S.One if t == 0 else self._cut(self._expr, t, sp.S.Zero)
 
-    def _density(self, t: sp.Expr) -> sp.Expr:
+    def density(self, t: sp.Expr) -> sp.Expr:
         return self._cut(-differentiate(self._expr, self._time), t, sp.S.Zero)
 
-    def _resource(self, t: sp.Expr) -> sp.Expr:
+    def resource(self, t: sp.Expr) -> sp.Expr:
         return sp.S.Zero if t == 0 else self._cut(self._spent, t, sp.oo)
 
-    def _hazard(self, t: sp.Expr) -> sp.Expr:
+    def hazard(self, t: sp.Expr) -> sp.Expr:
         return self._cut(differentiate(self._spent, self._time), t, sp.oo)
 
-    def _age(self, resource: sp.Expr) -> sp.Expr:
+    def age(self, resource: sp.Expr) -> sp.Expr:
         return self._age_from(self._spent, resource)
 
-    def _recipe(self) -> Recipe:
+    def recipe(self) -> Recipe:
         if isinstance(self._expr, sp.exp):
-            return self._recipe_from("hazard", self._resource, self._hazard)
-        return super()._recipe()
+            return self._recipe_from("hazard", self.resource, self.hazard)
+        return super().recipe()

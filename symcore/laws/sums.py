@@ -10,52 +10,50 @@ from sympy.core.function import AppliedUndef
 from symcore.algebra.compact import compact
 from symcore.algebra.implicit import kind_of
 from symcore.algebra.laplace import invert
-from symcore.algebra.parsing import Value
-from symcore.laws.base import Law, Recipe
-from symcore.laws.standard import Deterministic, Gamma, Normal, Uniform
+from symcore.algebra.parsing import parameters_of
+from symcore.laws.curves import Curves, Recipe
+from symcore.laws.standard import DeterministicCurves, GammaCurves, NormalCurves, UniformCurves
 from symcore.laws.tables import transform
 
 
-def add(first: Law, second: Law | Value) -> Law:
+def add(first: Curves, second: Curves) -> Curves:
     """Return the law of the sum, in the simplest family that holds it."""
-    if not isinstance(second, Law):
-        second = Deterministic(second)
-    if first._atom() is not None:
+    if first.atom() is not None:
         first, second = second, first
-    if second._atom() == 0:
+    if second.atom() == 0:
         return first
     total = _combined(first, second)
     total.conditions = tuple(dict.fromkeys((*first.conditions, *second.conditions)))
     return total
 
 
-def _combined(first: Law, second: Law) -> Law:
-    shift = second._atom()
+def _combined(first: Curves, second: Curves) -> Curves:
+    shift = second.atom()
     if shift is not None:
-        if first._atom() is not None:
-            return Deterministic(first._mean() + shift)
-        if isinstance(first, Normal):
-            return Normal(first.centre + shift, first.sd)
-        if isinstance(first, Shifted):
-            return Shifted(first.law, first.shift + shift)
-        return Shifted(first, shift)
+        if first.atom() is not None:
+            return DeterministicCurves(first.mean() + shift)
+        if isinstance(first, NormalCurves):
+            return NormalCurves(first.centre + shift, first.sd)
+        if isinstance(first, ShiftedCurves):
+            return ShiftedCurves(first.law, first.shift + shift)
+        return ShiftedCurves(first, shift)
     for one, other in ((first, second), (second, first)):
-        if isinstance(one, Shifted):
-            return Shifted(add(one.law, other), one.shift)
-    if isinstance(first, Normal) and isinstance(second, Normal):
-        return Normal(first.centre + second.centre, sp.sqrt(first.sd**2 + second.sd**2))
-    if isinstance(first, Gamma) and isinstance(second, Gamma) and first.rate == second.rate:
-        return Gamma(first.shape + second.shape, first.rate)
-    return Sum(first, second)
+        if isinstance(one, ShiftedCurves):
+            return ShiftedCurves(add(one.law, other), one.shift)
+    if isinstance(first, NormalCurves) and isinstance(second, NormalCurves):
+        return NormalCurves(first.centre + second.centre, sp.sqrt(first.sd**2 + second.sd**2))
+    if isinstance(first, GammaCurves) and isinstance(second, GammaCurves) and first.rate == second.rate:
+        return GammaCurves(first.shape + second.shape, first.rate)
+    return SumCurves(first, second)
 
 
-class Shifted(Law):
+class ShiftedCurves(Curves):
     """A random quantity plus a fixed one."""
 
-    def __init__(self, law: Law, shift: sp.Expr) -> None:
+    def __init__(self, law: Curves, shift: sp.Expr) -> None:
         self.law, self.shift = law, shift
 
-    def _arguments(self) -> dict[str, object]:
+    def arguments(self) -> dict[str, object]:
         return {"law": self.law, "shift": self.shift}
 
     def __repr__(self) -> str:
@@ -63,21 +61,21 @@ class Shifted(Law):
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((*self.law.parameters, *Deterministic(self.shift).parameters)))
+        return tuple(dict.fromkeys((*self.law.parameters, *parameters_of(self.shift))))
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         low, high = (end if end.is_infinite else end + self.shift for end in self.law.support)
         return low, high
 
-    def _survival(self, t: sp.Expr) -> sp.Expr:
-        return self.law._anywhere("survival", t - self.shift)
+    def survival(self, t: sp.Expr) -> sp.Expr:
+        return self.law.anywhere("survival", t - self.shift)
 
-    def _failure(self, t: sp.Expr) -> sp.Expr:
-        return self.law._anywhere("failure", t - self.shift)
+    def failure(self, t: sp.Expr) -> sp.Expr:
+        return self.law.anywhere("failure", t - self.shift)
 
-    def _density(self, t: sp.Expr) -> sp.Expr:
-        return self.law._anywhere("density", t - self.shift)
+    def density(self, t: sp.Expr) -> sp.Expr:
+        return self.law.anywhere("density", t - self.shift)
 
     def _delayed(self, measure: str, t: sp.Expr) -> sp.Expr:
         if self.law.support[0] != 0:
@@ -86,43 +84,43 @@ class Shifted(Law):
             return sp.S.Zero
         return sp.Piecewise((0, t < self.shift), (getattr(self.law, measure)(t - self.shift), True))
 
-    def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._delayed("_hazard", t)
+    def hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._delayed("hazard", t)
 
-    def _resource(self, t: sp.Expr) -> sp.Expr:
-        return self._delayed("_resource", t)
+    def resource(self, t: sp.Expr) -> sp.Expr:
+        return self._delayed("resource", t)
 
-    def _mean(self) -> sp.Expr:
-        return self.law._mean() + self.shift
+    def mean(self) -> sp.Expr:
+        return self.law.mean() + self.shift
 
-    def _limited_mean(self, t: sp.Expr) -> sp.Expr:
+    def limited_mean(self, t: sp.Expr) -> sp.Expr:
         if self.law.support[0] != 0 or self.shift.is_negative:
-            return super()._limited_mean(t)
-        return sp.Min(t, self.shift) + self.law._limited_mean(sp.Max(t - self.shift, 0))
+            return super().limited_mean(t)
+        return sp.Min(t, self.shift) + self.law.limited_mean(sp.Max(t - self.shift, 0))
 
-    def _laplace(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(-s * self.shift) * self.law._laplace(s)
+    def laplace(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.shift) * self.law.laplace(s)
 
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self.law._quantile(p) + self.shift
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.law.quantile(p) + self.shift
 
-    def _final_hazard(self) -> sp.Expr | None:
-        return self.law._final_hazard()
+    def final_hazard(self) -> sp.Expr | None:
+        return self.law.final_hazard()
 
-    def _recipe(self) -> Recipe:
+    def recipe(self) -> Recipe:
         if self.law.support[0].is_extended_negative or self.shift.is_negative:
-            return super()._recipe()
-        words, operands = self.law._recipe()
+            return super().recipe()
+        words, operands = self.law.recipe()
         return ["shifted", *words], [self.shift, *operands]
 
 
-class Sum(Law):
+class SumCurves(Curves):
     """The convolution of two laws: closed if the product of their transforms inverts, else an integral."""
 
-    def __init__(self, first: Law, second: Law) -> None:
+    def __init__(self, first: Curves, second: Curves) -> None:
         self.first, self.second = first, second
 
-    def _arguments(self) -> dict[str, object]:
+    def arguments(self) -> dict[str, object]:
         return {"first": self.first, "second": self.second}
 
     def __repr__(self) -> str:
@@ -142,17 +140,17 @@ class Sum(Law):
     def _closed(self) -> sp.Lambda | None:
         """The survival function, where both laws are made of exponential stages."""
         s, t = sp.Dummy("s"), sp.Dummy("t")
-        if any(transform(law._survival(t), t, s) is None for law in (self.first, self.second)):
+        if any(transform(law.survival(t), t, s) is None for law in (self.first, self.second)):
             return None
-        survival = invert(compact((1 - self._laplace(s)) / s), s, t)
+        survival = invert(compact((1 - self.laplace(s)) / s), s, t)
         return None if survival is None else sp.Lambda(t, survival)
 
     def _smeared(self, measure: str, t: sp.Expr) -> sp.Expr | None:
         """Adding a uniform quantity averages the other law over an interval."""
         for law, box in ((self.first, self.second), (self.second, self.first)):
-            if isinstance(box, Uniform) and law._excess(sp.Dummy()) is not None:
+            if isinstance(box, UniformCurves) and law.excess(sp.Dummy()) is not None:
                 curve: Callable[[sp.Expr], Any] = (
-                    partial(law._anywhere, "survival") if measure == "density" else law._excess
+                    partial(law.anywhere, "survival") if measure == "density" else law.excess
                 )
                 mean = (curve(t - box.high) - curve(t - box.low)) / (box.high - box.low)
                 return 1 - mean if measure == "failure" else mean
@@ -162,7 +160,7 @@ class Sum(Law):
     def _is_tabulated(self) -> bool:
         """Whether the convolution would hold another integral, or cases, which SymPy mangles in nested ones."""
         parts, u = (self.first, self.second), sp.Dummy("u")
-        curves = sp.Tuple(*(curve(u) for law in parts for curve in (law._survival, law._density)))
+        curves = sp.Tuple(*(curve(u) for law in parts for curve in (law.survival, law.density)))
         is_awkward = curves.has(sp.Piecewise) or kind_of(curves) == "implicit"
         return is_awkward and not curves.has(AppliedUndef) and self._is_of_durations
 
@@ -177,64 +175,64 @@ class Sum(Law):
         if (smeared := self._smeared(measure, t)) is not None:
             return smeared
         if self._is_tabulated:
-            return self._numeric_curve(measure, t)
+            return self.numeric_curve(measure, t)
         if first.support[0] != 0 or second.support[0] != 0:
-            if first._anywhere(measure, u).has(sp.Piecewise):
+            if first.anywhere(measure, u).has(sp.Piecewise):
                 first, second = second, first
-            integrand = first._anywhere(measure, t - u) * second._density(u)
-            at_zero = second._failure(sp.S.Zero) if second.support[0] == 0 else 0
-            return sp.Integral(integrand, (u, *second.support)) + at_zero * first._anywhere(measure, t)
-        of_first = getattr(first, f"_{measure}")
+            integrand = first.anywhere(measure, t - u) * second.density(u)
+            at_zero = second.failure(sp.S.Zero) if second.support[0] == 0 else 0
+            return sp.Integral(integrand, (u, *second.support)) + at_zero * first.anywhere(measure, t)
+        of_first = getattr(first, measure)
         if measure == "density" and of_first(u).has(AppliedUndef):
-            total = self._convolved_plainly(t, u) + first._failure(sp.S.Zero) * second._density(t)
+            total = self.convolved_plainly(t, u) + first.failure(sp.S.Zero) * second.density(t)
         elif measure == "density":
             # Folded at t/2, so that a density that is infinite at 0 is met only at the lower limit.
-            folded = of_first(t - u) * second._density(u) + of_first(u) * second._density(t - u)
-            total = sp.Integral(folded, (u, 0, t / 2)) + first._failure(sp.S.Zero) * second._density(t)
+            folded = of_first(t - u) * second.density(u) + of_first(u) * second.density(t - u)
+            total = sp.Integral(folded, (u, 0, t / 2)) + first.failure(sp.S.Zero) * second.density(t)
         else:
-            total = sp.Integral(of_first(t - u) * second._density(u), (u, 0, t))
-        total += second._failure(sp.S.Zero) * of_first(t)
-        return total + second._survival(t) if measure == "survival" else total
+            total = sp.Integral(of_first(t - u) * second.density(u), (u, 0, t))
+        total += second.failure(sp.S.Zero) * of_first(t)
+        return total + second.survival(t) if measure == "survival" else total
 
-    def _convolved_plainly(self, t: sp.Expr, u: sp.Symbol) -> sp.Expr:
+    def convolved_plainly(self, t: sp.Expr, u: sp.Symbol) -> sp.Expr:
         """The density of a sum of durations as a textbook writes it."""
-        return sp.Integral(self.first._density(u) * self.second._density(t - u), (u, 0, t))
+        return sp.Integral(self.first.density(u) * self.second.density(t - u), (u, 0, t))
 
-    def _survival(self, t: sp.Expr) -> sp.Expr:
+    def survival(self, t: sp.Expr) -> sp.Expr:
         if t == 0 and self.first.support[0] == self.second.support[0] == 0:
-            return 1 - self.first._failure(t) * self.second._failure(t)
+            return 1 - self.first.failure(t) * self.second.failure(t)
         return self._closed(t) if self._closed else self._convolved("survival", t)
 
-    def _failure(self, t: sp.Expr) -> sp.Expr:
+    def failure(self, t: sp.Expr) -> sp.Expr:
         if self._closed or (t == 0 and self.support[0] == 0):
-            return 1 - self._survival(t)
+            return 1 - self.survival(t)
         return self._convolved("failure", t)
 
-    def _density(self, t: sp.Expr) -> sp.Expr:
-        return super()._density(t) if self._closed else self._convolved("density", t)
+    def density(self, t: sp.Expr) -> sp.Expr:
+        return super().density(t) if self._closed else self._convolved("density", t)
 
-    def _mean(self) -> sp.Expr:
-        return self.first._mean() + self.second._mean()
+    def mean(self) -> sp.Expr:
+        return self.first.mean() + self.second.mean()
 
-    def _limited_mean(self, t: sp.Expr) -> sp.Expr:
+    def limited_mean(self, t: sp.Expr) -> sp.Expr:
         first, second = self.first, self.second
         if t == sp.oo and self._is_of_durations:
-            return self._mean()
+            return self.mean()
         if first.support[0] != 0 or second.support[0] != 0 or self._is_tabulated:
-            return super()._limited_mean(t)
+            return super().limited_mean(t)
         u = sp.Dummy("u")
-        after = sp.Integral(first._limited_mean(t - u) * second._density(u), (u, 0, t))
-        return second._limited_mean(t) + after + second._failure(sp.S.Zero) * first._limited_mean(t)
+        after = sp.Integral(first.limited_mean(t - u) * second.density(u), (u, 0, t))
+        return second.limited_mean(t) + after + second.failure(sp.S.Zero) * first.limited_mean(t)
 
-    def _laplace(self, s: sp.Expr) -> sp.Expr:
-        return self.first._laplace(s) * self.second._laplace(s)
+    def laplace(self, s: sp.Expr) -> sp.Expr:
+        return self.first.laplace(s) * self.second.laplace(s)
 
-    def _final_hazard(self) -> sp.Expr | None:
-        limits = self.first._final_hazard(), self.second._final_hazard()
+    def final_hazard(self) -> sp.Expr | None:
+        limits = self.first.final_hazard(), self.second.final_hazard()
         return None if None in limits else sp.Min(*limits)
 
-    def _recipe(self) -> Recipe:
+    def recipe(self) -> Recipe:
         if not self._is_of_durations:
-            return super()._recipe()
-        (words, operands), (more_words, more_operands) = self.first._recipe(), self.second._recipe()
+            return super().recipe()
+        (words, operands), (more_words, more_operands) = self.first.recipe(), self.second.recipe()
         return ["sum", *words, *more_words], [*operands, *more_operands]

@@ -11,7 +11,7 @@ from symcore.algebra.compact import compact
 from symcore.algebra.parsing import Value, parameters_of
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws.base import finite, not_negative, positive
+from symcore.laws import finite, not_negative, positive
 from symcore.metrology.verdict import Verdict, figures_at, told_apart
 
 if TYPE_CHECKING:

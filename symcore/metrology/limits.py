@@ -8,8 +8,7 @@ import sympy as sp
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition
-from symcore.laws import Deterministic, Law
-from symcore.laws.base import finite
+from symcore.laws import Deterministic, Law, finite
 from symcore.metrology.integrals import Integral, scoped
 
 
@@ -64,27 +63,27 @@ class Limits:
         if sign not in self.sides:
             return sp.S.Zero
         end = self.sides[sign]
-        if (fixed := law._atom()) is not None:
+        if (fixed := law.curves.atom()) is not None:
             return indicator(fixed > end if sign > 0 else fixed < end)
         if sign > 0:
-            return scoped(law._anywhere("survival", end))
-        return sp.S.Zero if end == law.support[0] else scoped(law._anywhere("failure", end))
+            return scoped(law.curves.anywhere("survival", end))
+        return sp.S.Zero if end == law.support[0] else scoped(law.curves.anywhere("failure", end))
 
     def outside(self, law: Law) -> sp.Expr:
         return self.beyond(law, 1) + self.beyond(law, -1)
 
     def inside(self, law: Law, *, law_is_below: bool = False) -> sp.Expr:
         """The probability of lying within, from the tail that keeps its digits when the law is far away."""
-        if (fixed := law._atom()) is not None:
+        if (fixed := law.curves.atom()) is not None:
             return indicator(self.hold(fixed))
         if self.upper == sp.oo or (law_is_below and -1 in self.sides):
             reaching = self.lower in (-sp.oo, law.support[0])
-            return (1 if reaching else scoped(law._anywhere("survival", self.lower))) - self.beyond(law, 1)
-        return scoped(law._anywhere("failure", self.upper)) - self.beyond(law, -1)
+            return (1 if reaching else scoped(law.curves.anywhere("survival", self.lower))) - self.beyond(law, 1)
+        return scoped(law.curves.anywhere("failure", self.upper)) - self.beyond(law, -1)
 
     def average(self, law: Law, function: Callable[[sp.Expr], sp.Expr], origin: Value = 0) -> sp.Expr:
         """∫ function dF over the interval, in a variable that is counted from `origin`."""
-        if (fixed := law._atom()) is not None:
+        if (fixed := law.curves.atom()) is not None:
             return indicator(self.hold(fixed)) * function(fixed)
         x = sp.Dummy("x")
         low, high = law.support
@@ -96,11 +95,11 @@ class Limits:
             spread = sp.S.Zero
         else:
             point = x + origin
-            density = law._density(point) if lower.is_nonnegative else law._anywhere("density", point)
+            density = law.curves.density(point) if lower.is_nonnegative else law.curves.anywhere("density", point)
             span = Limits(lower, upper).mapped(lambda end: end - origin)
             integrand = density * function(point)
             spread = Integral(integrand, (x, span.lower, span.upper)) if integrand != 0 else sp.S.Zero
-        at_low = sp.S.Zero if low.is_infinite else law._failure(low)
+        at_low = sp.S.Zero if low.is_infinite else law.curves.failure(low)
         return spread if at_low == 0 else spread + at_low * indicator(self.hold(low)) * function(low)
 
 

@@ -25,7 +25,7 @@ class VerificationSchedule:
 
     def __init__(self, life: Law, reliability: Value = "P_MD") -> None:
         self.life, self.reliability = read_life(life, "life"), parse(reliability)
-        if life._atom() is not None:
+        if life.curves.atom() is not None:
             raise SymcoreError(
                 f"With the life {life!r} all units fail at one moment, so there is no schedule. "
                 "Give a law with a spread."
@@ -65,13 +65,13 @@ class VerificationSchedule:
             return sp.S.Zero
         # Substituted afterwards, so that SymPy does not raise a fraction to a vast power exactly.
         count = sp.Dummy("k")
-        return substitute(scoped(self.life._age(-count * sp.log(self.reliability))), {count: k})
+        return substitute(scoped(self.life.curves.age(-count * sp.log(self.reliability))), {count: k})
 
     def _formula(self, expr: sp.Expr, name: sp.Expr, title: str, steps: list[Step], whole: Condition) -> Formula:
         k, t, level = sp.Symbol("k"), sp.Symbol("t"), self.reliability
         demand = equation(P(_T(k)), sp.Pow(level, k, evaluate=False))
         recurrence = [
-            Step("The instrument's reliability.", equation(P(t), self.life._survival(t))),
+            Step("The instrument's reliability.", equation(P(t), self.life.curves.survival(t))),
             Step(
                 "One that passed a verification must be fit at the next with the required probability.",
                 equation(P(_T(1)), level),

@@ -12,8 +12,7 @@ from symcore.algebra.implicit import root
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import Law, Normal
-from symcore.laws.base import finite, positive
+from symcore.laws import Law, Normal, finite, positive
 from symcore.metrology.integrals import scoped
 from symcore.metrology.limits import Limits, read_limit, read_quantity
 
@@ -120,18 +119,18 @@ class ToleranceTest:
 
     def _bad_accepted(self, accept: Limits) -> sp.Expr:
         def beyond(sign: int, items: Limits) -> sp.Expr:
-            if self.error._atom() is not None:
-                return self._share(items.overlap(self._errors(accept, self.error._mean())), sign)
+            if self.error.curves.atom() is not None:
+                return self._share(items.overlap(self._errors(accept, self.error.curves.mean())), sign)
             return self._near(sign, items, lambda x: self._errors(accept, x).inside(self.error, law_is_below=sign < 0))
 
-        if (fixed := self.process._atom()) is not None:
+        if (fixed := self.process.curves.atom()) is not None:
             return self._good.outside(self.process) * self._errors(accept, fixed).inside(self.error)
         return sp.Add(*(beyond(sign, items) for sign, items in self._good.tails().items()))
 
     def _good_rejected(self, accept: Limits) -> sp.Expr:
         def beyond(sign: int, readings: Limits) -> sp.Expr:
-            if self.error._atom() is not None and self.process._atom() is None:
-                return self._share(self._good.overlap(self._errors(readings, self.error._mean())), sign)
+            if self.error.curves.atom() is not None and self.process.curves.atom() is None:
+                return self._share(self._good.overlap(self._errors(readings, self.error.curves.mean())), sign)
             return self._near(sign, self._good, lambda x: self._errors(accept, x).beyond(self.error, sign))
 
         return sp.Add(*(beyond(sign, readings) for sign, readings in accept.tails().items()))
@@ -144,7 +143,7 @@ class ToleranceTest:
         if event in ("in_tolerance", "out_of_tolerance"):
             return (self._good.inside if event == "in_tolerance" else self._good.outside)(self.process)
         laws = (self.process, self.error)
-        if all(isinstance(law, Normal) for law in laws) or any(law._atom() is not None for law in laws):
+        if all(isinstance(law, Normal) for law in laws) or any(law.curves.atom() is not None for law in laws):
             return (accept.inside if event == "accepted" else accept.outside)(self.process + self.error)
         false_accept, false_reject = self._bad_accepted(accept), self._good_rejected(accept)
         if event == "rejected":
@@ -197,23 +196,25 @@ def required_reliability(
     """
     spread, ratio, goal = sp.Dummy("sigma"), finite(accuracy_ratio, "accuracy ratio"), parse(false_accept)
     test = ToleranceTest(process, Normal(0, spread), lower, upper)
-    if len(test._good.sides) != 2:
+    good = Limits.read(lower, upper)
+    if len(good.sides) != 2:
         raise SymcoreError("The accuracy ratio compares two tolerances, so give both lower and upper.")
     conditions = [
         *test.process.conditions,
-        *test._good.ordered(),
+        *good.ordered(),
         positive(ratio, "accuracy ratio"),
         Condition(sp.And(goal > 0, goal < 1), "the allowed false accept must lie between 0 and 1"),
     ]
-    tolerance, name = (test._good.upper - test._good.lower) / (2 * ratio), sp.Symbol("sigma_y^*")
-    widest = root(test._bad_accepted(test._good) - goal, spread, name=name.name, otherwise=sp.oo)
+    risk = test.false_accept()
+    tolerance, name = (good.upper - good.lower) / (2 * ratio), sp.Symbol("sigma_y^*")
+    widest = root(parse(risk) - goal, spread, name=name.name, otherwise=sp.oo)
     demand = equation(sp.Function("P_FA")(name), goal)
 
     def fit(sd: sp.Expr) -> sp.Expr:
         return 2 * Phi(tolerance / sd) - 1
 
     steps = [
-        *test.false_accept().steps,
+        *risk.steps,
         Step("As the error's spread grows, this risk rises and then falls. Take its first crossing.", demand),
         Step("An error of that spread keeps within its own tolerance with", equation("P_MD", fit(name))),
     ]

@@ -2,36 +2,24 @@
 
 import sympy as sp
 
-from symcore.algebra.parsing import Value
 from symcore.formula import Condition
-from symcore.laws import Law
-from symcore.laws.base import finite, positive
+from symcore.laws import Law, positive
 from symcore.laws.powers import power
 from symcore.metrology.crossing import by_cases
-from symcore.metrology.drift import Drift
+from symcore.metrology.drift import DriftCurves
+from symcore.metrology.limits import Limits
 
 
-class LinearDrift(Drift):
-    """x(t) = start + rate·t, fit while between `lower` and `upper`; either limit may be left out.
-
-    `start` and `rate` are independent laws or fixed values. Normal ones give closed forms.
-    The model is also a law of life, though some units may be out from the start and some never leave.
-    """
+class LinearDriftCurves(DriftCurves):
+    """g(t) = t."""
 
 
-class PowerDrift(Drift):
-    """x(t) = start + rate·t^exponent; otherwise as `LinearDrift`."""
+class PowerDriftCurves(DriftCurves):
+    """g(t) = t^exponent."""
 
-    def __init__(
-        self,
-        start: Law | Value,
-        rate: Law | Value,
-        exponent: Value,
-        lower: Value | None = None,
-        upper: Value | None = None,
-    ) -> None:
-        self.exponent = finite(exponent, "exponent")
-        super().__init__(start, rate, lower, upper)
+    def __init__(self, start: Law, rate: Law, limits: Limits, exponent: sp.Expr) -> None:
+        self.exponent = exponent
+        super().__init__(start, rate, limits)
 
     def _shape(self) -> dict[str, sp.Expr]:
         return {"exponent": self.exponent}
@@ -39,7 +27,7 @@ class PowerDrift(Drift):
     def _trend_conditions(self) -> list[Condition]:
         return [positive(self.exponent, "exponent")]
 
-    def _trend(self, t: sp.Expr) -> sp.Expr:
+    def trend(self, t: sp.Expr) -> sp.Expr:
         return sp.S.Zero if t == 0 else power(t, self.exponent)
 
     def _time_of(self, trend: sp.Expr) -> sp.Expr:
@@ -49,22 +37,12 @@ class PowerDrift(Drift):
         return self.exponent
 
 
-class ExponentialDrift(Drift):
-    """x(t) = start + rate·(exp(growth·t) − 1)/growth; otherwise as `LinearDrift`.
+class ExponentialDriftCurves(DriftCurves):
+    """g(t) = (exp(growth·t) − 1)/growth."""
 
-    `rate` is the speed at t = 0. The drift quickens for growth > 0 and levels off for growth < 0.
-    """
-
-    def __init__(
-        self,
-        start: Law | Value,
-        rate: Law | Value,
-        growth: Value,
-        lower: Value | None = None,
-        upper: Value | None = None,
-    ) -> None:
-        self.growth = finite(growth, "growth")
-        super().__init__(start, rate, lower, upper)
+    def __init__(self, start: Law, rate: Law, limits: Limits, growth: sp.Expr) -> None:
+        self.growth = growth
+        super().__init__(start, rate, limits)
 
     def _shape(self) -> dict[str, sp.Expr]:
         return {"growth": self.growth}
@@ -73,7 +51,7 @@ class ExponentialDrift(Drift):
         reason = "with no growth the drift is linear, so use LinearDrift"
         return [] if self.growth == 0 else [Condition(sp.Ne(self.growth, 0), reason)]
 
-    def _trend(self, t: sp.Expr) -> sp.Expr:
+    def trend(self, t: sp.Expr) -> sp.Expr:
         return t if self.growth == 0 else (sp.exp(self.growth * t) - 1) / self.growth
 
     def _ratio(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -92,9 +70,9 @@ class ExponentialDrift(Drift):
     def _order(self) -> sp.Expr:
         return sp.Piecewise((sp.oo, self.growth > 0), (1, True))
 
-    def _decay(self) -> sp.Expr:
+    def decay(self) -> sp.Expr:
         if self.growth.is_nonnegative:
-            return super()._decay()
+            return super().decay()
         levels_off = self.growth < 0
         some_stay = self._some_stay(1 / abs(self.growth))
-        return sp.Piecewise((0, sp.And(levels_off, some_stay)), (sp.oo, levels_off), (super()._decay(), True))
+        return sp.Piecewise((0, sp.And(levels_off, some_stay)), (sp.oo, levels_off), (super().decay(), True))

@@ -41,11 +41,11 @@ def endings(cycle: Regime) -> list[Ending]:
 def first_run(cycle: Regime, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
     """What a unit that starts at this age adds to the flow `lag` later, before any renewal."""
     life, period = cycle.life, cycle.period
-    alive = life._survival(lag + age) / life._survival(age)
+    alive = life.curves.survival(lag + age) / life.curves.survival(age)
     if period and flow is Flow.ATTESTATIONS:
-        return alive * period._density(lag)
-    undisturbed = period._survival(lag) if period else 1
-    return (alive if flow is Flow.WORK else life._density(lag + age) / life._survival(age)) * undisturbed
+        return alive * period.curves.density(lag)
+    undisturbed = period.curves.survival(lag) if period else 1
+    return (alive if flow is Flow.WORK else life.curves.density(lag + age) / life.curves.survival(age)) * undisturbed
 
 
 def convolution(integrand: sp.Expr) -> sp.Integral:
@@ -56,17 +56,19 @@ def _delayed(flow: Flow, ending: Ending) -> tuple[str, list[sp.Eq]]:
     """The index of the flow after the pause, and the equation that defines it."""
     if ending.pause is None:
         return "", []
-    shifted = convolution(ending.pause._density(tau) * flow.at(t - tau))
+    shifted = convolution(ending.pause.curves.density(tau) * flow.at(t - tau))
     return ending.subscript, [equation(flow.at(t, ending.subscript), shifted)]
 
 
 def _legend(cycle: Regime) -> str:
-    parts = [f"life has the density `{cycle.life._density(t)}` and the survival `{cycle.life._survival(t)}`"]
+    parts = [
+        f"life has the density `{cycle.life.curves.density(t)}` and the survival `{cycle.life.curves.survival(t)}`"
+    ]
     if cycle.period:
-        parts.append(f"the period has the distribution `{cycle.period._failure(t)}`")
-        parts[-1] += f" and the density `{cycle.period._density(t)}`"
+        parts.append(f"the period has the distribution `{cycle.period.curves.failure(t)}`")
+        parts[-1] += f" and the density `{cycle.period.curves.density(t)}`"
     for pause, law in (("a repair", cycle.repair), ("an attestation", cycle.attestation)):
-        parts += [f"{pause} has the density `{law._density(t)}`"] if law else []
+        parts += [f"{pause} has the density `{law.curves.density(t)}`"] if law else []
     return f"Here {'; '.join(parts)}."
 
 

@@ -10,8 +10,8 @@ from symcore.algebra.laplace import invert
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws.base import not_negative, over_laws
-from symcore.laws.sums import Sum
+from symcore.laws import not_negative, over_laws
+from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.renewal_process import renewal_measure
 from symcore.renewal.equations import Flow, convolution, endings, integral_equations, t, tau
 from symcore.renewal.regime import Regime
@@ -51,11 +51,11 @@ def equations_of(cycle: Regime, flow: Flow) -> list[Step]:
     steps = [integral_equations(letters, flow), *_phases(cycle)]
     given = []
     for role, law in cycle.laws.items():
-        measure = {"life": "_survival", "period": "_failure"}.get(role, "_density")
-        letter = getattr(letters.laws[role], measure)(t)
-        fixed = law._atom() if measure == "_density" else None
-        value = getattr(law, measure)(t) if fixed is None else sp.DiracDelta(t - fixed)
-        if role != "spare" and not isinstance(law, Sum) and value != letter:
+        measure = {"life": "survival", "period": "failure"}.get(role, "density")
+        letter = getattr(letters.laws[role].curves, measure)(t)
+        fixed = law.curves.atom() if measure == "density" else None
+        value = getattr(law.curves, measure)(t) if fixed is None else sp.DiracDelta(t - fixed)
+        if role != "spare" and not isinstance(law.curves, SumCurves) and value != letter:
             given.append(equation(letter, value))
     steps += [Step("The laws of the model are", *given)] if given else []
     return steps + (age_steps(cycle.life, cycle.spare, tau) if cycle.spare else [])
@@ -65,10 +65,10 @@ def _phases(cycle: Regime) -> list[Step]:
     return [
         Step(
             f"The {role} is a sum of two independent parts.",
-            equation(cycle.in_own_letters().laws[role]._density(t), law._convolved_plainly(t, tau)),
+            equation(cycle.in_own_letters().laws[role].curves.density(t), law.curves.convolved_plainly(t, tau)),
         )
         for role, law in cycle.laws.items()
-        if isinstance(law, Sum) and role != "spare"
+        if isinstance(law.curves, SumCurves) and role != "spare"
     ]
 
 
@@ -91,7 +91,7 @@ def model_transform(cycle: Regime, flow: Flow, variable: sp.Expr) -> Derived:
         }
         for letter, own in zip(endings(letters), endings(cycle), strict=True):
             if letter.pause and own.pause:
-                found[letter.pause._laplace(s)] = duration_transform(own.pause, point)
+                found[letter.pause.curves.laplace(s)] = duration_transform(own.pause, point)
         return found
 
     given = [equation(letter, value) for letter, value in without(images(s), steps[1]).items() if letter != value]
@@ -103,7 +103,7 @@ def model_transform(cycle: Regime, flow: Flow, variable: sp.Expr) -> Derived:
 def _rational_transform(cycle: Regime, measure: Measure, variable: sp.Symbol) -> Derived | None:
     if cycle.spare or cycle.fixed_period is not None or cycle.is_abstract:
         return None
-    if not cycle.life._may_be_exponential_polynomial():
+    if not cycle.life.curves.may_be_exponential_polynomial():
         return None
     image, steps = model_transform(cycle, measure.flow, variable)
     if image.has(sp.Integral) or not image.is_rational_function(variable):
@@ -177,7 +177,7 @@ def in_time(model: Regime, measure: Measure, time: sp.Expr, tolerance: Value, ki
         if closed:
             expr = sp.Piecewise((closed.at(time), closed.holds_at(time)), (expr, True))
             conditions.append(Condition(None, f"{closed.validity()}; later the equation is solved numerically"))
-        if measure is FREQUENCY and cycle.life._atom() is not None:
+        if measure is FREQUENCY and cycle.life.curves.atom() is not None:
             conditions.append(_between_fixed_failures(cycle))
 
     def steps() -> list[Step]:
@@ -194,7 +194,7 @@ def _numerically(cycle: Regime, measure: Measure, time: sp.Expr, tolerance: floa
     return over_laws(
         renewal_measure,
         f"{measure.letter}_num",
-        laws.values(),
+        [law.curves for law in laws.values()],
         start,
         time,
         sweep=True,
@@ -205,7 +205,7 @@ def _numerically(cycle: Regime, measure: Measure, time: sp.Expr, tolerance: floa
 
 
 def _between_fixed_failures(cycle: Regime) -> Condition:
-    if all(law._atom() is not None for law in cycle.laws.values()):
+    if all(law.curves.atom() is not None for law in cycle.laws.values()):
         raise SymcoreError(
             "With fixed times only, failures come at fixed moments and have no frequency at a given time. "
             "Use expected_failures(t), or leave the time out."

@@ -33,12 +33,12 @@ def long_run(
     levels = [final_value(letters, flow) for flow in flows]
     general = compact(combine(*(level.expr for level in levels))) if combine else levels[0].expr
     pauses = {
-        letter.pause._mean(): own.pause._mean_duration()
+        letter.pause.curves.mean(): own.pause.curves.mean_duration()
         for letter, own in zip(endings(letters), endings(cycle), strict=True)
         if letter.pause and own.pause
     }
-    length = mean_run if cycle.period else letters.life._mean()
-    run = run_values(cycle.life, cycle.period) if cycle.period else {length: cycle.life._mean_duration()}
+    length = mean_run if cycle.period else letters.life.curves.mean()
+    run = run_values(cycle.life, cycle.period) if cycle.period else {length: cycle.life.curves.mean_duration()}
     worn: list[Step] = []
     if cycle.spare is None or is_ageless(cycle.life):
         plain = put_in(general, run | pauses)
@@ -94,7 +94,7 @@ def fixed_period_step(life: Law) -> Step:
 def _computing_form(cycle: Regime, general: sp.Expr, values: Letters, letter: sp.Expr) -> sp.Expr | None:
     """The measure with the mean run, called `letter`, from the law's own routine, which may find it infinite."""
     length = sp.oo if cycle.period is None else cycle.fixed_period
-    mean = None if length is None else cycle.life._tabulated(values[letter], length)
+    mean = None if length is None else cycle.life.curves.tabulated(values[letter], length)
     if mean is None:
         return None
     finite = put_in(general, values | {letter: mean})

@@ -8,9 +8,7 @@ import sympy as sp
 from symcore.algebra.parsing import Value, in_order, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import Deterministic, Law, as_law
-from symcore.laws.base import positive
-from symcore.laws.durations import MeanOnly
+from symcore.laws import Deterministic, Law, MeanOnly, as_law, positive
 from symcore.renewal import in_time
 from symcore.renewal.equations import Flow, integral_equations
 from symcore.renewal.long_run import long_run
@@ -163,7 +161,7 @@ def _yearly(frequency: Formula, year: Value, name: str, title: str) -> Formula:
 
 def _read_pause(duration: Duration | None) -> Law | None:
     law = None if duration is None else as_law(duration)
-    return None if law is None or law._atom() == 0 else law
+    return None if law is None or law.curves.atom() == 0 else law
 
 
 def _read_period(period: Law | Value | None) -> Law | None:

@@ -11,8 +11,7 @@ from symcore.algebra.compact import compact
 from symcore.algebra.implicit import root
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import Deterministic, Law
-from symcore.laws.base import over_laws, positive
+from symcore.laws import Deterministic, Law, over_laws, positive
 from symcore.numeric.kernels.best_period import best_period
 from symcore.renewal.equations import Flow
 from symcore.renewal.long_run import PERIOD, fixed_period_step, in_fixed_period
@@ -71,7 +70,7 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
     repair, attestation = (_mean(law) for law in (cycle.repair, cycle.attestation))
     general, steps = _stationary_condition(letters)
     means = {_mean(letters.repair): repair, _mean(letters.attestation): attestation}
-    conditions = [positive(longest, "longest period"), *life._holds_until(longest)]
+    conditions = [positive(longest, "longest period"), *life.curves.holds_until(longest)]
 
     def result(expr: sp.Expr, title: str, last: list[Step], remark: str, *defined_by: sp.Eq) -> Formula:
         remarks = [*conditions, Condition(None, remark)]
@@ -88,7 +87,7 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
     if is_ageless(life):
         return never("the hazard is constant, so a unit that has worked is as good as a new one")
     period = sp.Dummy("T")
-    own = in_fixed_period(life, period) | {_HAZARD: life._hazard(period)}
+    own = in_fixed_period(life, period) | {_HAZARD: life.curves.hazard(period)}
     condition = equation(general.lhs.xreplace(own), substitute(general.rhs, means))
     shown = equation(condition.lhs.xreplace({period: PERIOD}), condition.rhs)
     choice = Step(
@@ -100,7 +99,9 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
         return result(unknown, _TITLE, [], _when_never(longest), shown)
 
     def search(infinity: bool) -> sp.Expr:
-        return over_laws(best_period, "T_num", [life], life.support[1], longest, repair, attestation, or_never=infinity)
+        return over_laws(
+            best_period, "T_num", [life.curves], life.support[1], longest, repair, attestation, or_never=infinity
+        )
 
     best = search(infinity=True)
     if not best.free_symbols and Formula(best, _NAME, conditions=[*model.conditions(), *conditions])() == sp.oo:
@@ -109,7 +110,7 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
 
 
 def _mean(pause: Law | None) -> sp.Expr:
-    return sp.S.Zero if pause is None else pause._mean_duration()
+    return sp.S.Zero if pause is None else pause.curves.mean_duration()
 
 
 def _when_never(longest: sp.Expr) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from symcore.formula import Condition, Formula, Step
-from symcore.laws import Law
-from symcore.laws.durations import AbstractLaw, duration_conditions
+from symcore.laws import Law, duration_conditions
+from symcore.laws.incomplete import AbstractCurves
 
 # The letters under which a definite law appears in the general equations.
 _LETTERS = {
@@ -38,12 +38,12 @@ class Regime:
 
     @property
     def fixed_period(self) -> sp.Expr | None:
-        return None if self.period is None else self.period._atom()
+        return None if self.period is None else self.period.curves.atom()
 
     @property
     def is_abstract(self) -> bool:
         """Whether some law is an unspecified function. Every law must be more than a mean."""
-        return any(law._is_abstract for law in self.laws.values())
+        return any(law.curves.is_abstract for law in self.laws.values())
 
     @property
     def never_stops(self) -> bool:
@@ -55,7 +55,7 @@ class Regime:
 
     def in_own_letters(self) -> "Regime":
         """Like `in_letters`, but a law that is abstract already keeps the names that it was given."""
-        own = {role: law for role, law in self.laws.items() if isinstance(law, AbstractLaw)}
+        own = {role: law for role, law in self.laws.items() if isinstance(law.curves, AbstractCurves)}
         return replace(self.in_letters(), **own)
 
     def conditions(self) -> list[Condition]:
@@ -68,7 +68,7 @@ class Regime:
     def holds_until(self, time: sp.Expr) -> list[Condition]:
         """The conditions under which the laws of life are defined for as long as the process needs them."""
         working = time if self.fixed_period is None or self.spare else self.fixed_period
-        return [*self.life._holds_until(working), *(self.spare._holds_until(time) if self.spare else [])]
+        return [*self.life.curves.holds_until(working), *(self.spare.curves.holds_until(time) if self.spare else [])]
 
     def formula(
         self,

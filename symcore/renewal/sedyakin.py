@@ -10,9 +10,7 @@ from symcore.algebra.implicit import kind_of
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import Law, Weibull
-from symcore.laws.base import not_negative
-from symcore.laws.durations import MeanOnly, as_law, duration_conditions
+from symcore.laws import Law, MeanOnly, Weibull, as_law, duration_conditions, not_negative
 
 MODERATE_LOADS = Condition(None, "Sedyakin's principle fits only moderate changes of load")
 
@@ -20,7 +18,7 @@ MODERATE_LOADS = Condition(None, "Sedyakin's principle fits only moderate change
 def ageing_law(given: Law | Value, what: str) -> Law:
     """Read a law under which a unit spends its resource gradually."""
     law = as_law(given)
-    if isinstance(law, MeanOnly) or law._atom() is not None:
+    if isinstance(law, MeanOnly) or law.curves.atom() is not None:
         raise SymcoreError(
             f"Sedyakin's principle needs the hazard of {what}, and {given!r} has none. "
             "Give a law with a spread, such as Weibull(shape, scale)."
@@ -33,7 +31,7 @@ def is_ageless(life: Law) -> bool:
     if isinstance(life, MeanOnly) or life.support != (0, sp.oo):
         return False
     age = sp.Dummy("t")
-    return not life._hazard(age).has(age) and life._failure(sp.S.Zero) == 0
+    return not life.curves.hazard(age).has(age) and life.curves.failure(sp.S.Zero) == 0
 
 
 def spare_conditions(spare: Law, time: sp.Expr) -> list[Condition]:
@@ -45,7 +43,7 @@ def spare_conditions(spare: Law, time: sp.Expr) -> list[Condition]:
 def age_of_spare(life: Law, spare: Law, time: sp.Expr) -> sp.Expr:
     if life == spare:
         return time
-    age = life._age(while_alive(spare._resource(time)))
+    age = life.curves.age(while_alive(spare.curves.resource(time)))
     if kind_of(age) != "closed":
         return age
     # A root of the resource is taken as if every parameter were positive, which not every law promises.
@@ -88,7 +86,7 @@ def age_steps(life: Law, spare: Law, time: sp.Expr) -> list[Step]:
 
 def _equal_resources(life: Law, spare: Law, time: sp.Expr) -> sp.Eq:
     age = sp.Dummy("x")
-    return equation(while_alive(life._resource(age)), while_alive(spare._resource(time)))
+    return equation(while_alive(life.curves.resource(age)), while_alive(spare.curves.resource(time)))
 
 
 def equivalent_age(life: Law, spare: Law, t: Value = "t") -> Formula:
@@ -105,7 +103,7 @@ def equivalent_age(life: Law, spare: Law, t: Value = "t") -> Formula:
         *duration_conditions(spare, "life in storage", True),
         not_negative(time, "time"),
         *spare_conditions(spare, time),
-        *spare._holds_until(time),
+        *spare.curves.holds_until(time),
     ]
     age = age_of_spare(life, spare, time)
     return Formula(

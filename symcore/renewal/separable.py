@@ -49,19 +49,19 @@ def by_separation(life: Law, spare: Law | None, cumulative: bool) -> ClosedForm 
     That is so for equally aged spares, and for any spares while the density is a constant or an exponential.
     """
     time, age = sp.Dummy("t", positive=True), sp.Dummy("x", positive=True)
-    if life._atom() is not None or life._failure(sp.S.Zero) != 0:
+    if life.curves.atom() is not None or life.curves.failure(sp.S.Zero) != 0:
         return None
     if spare == life:
-        solution = while_alive(life._resource(time) if cumulative else life._hazard(time))
+        solution = while_alive(life.curves.resource(time) if cumulative else life.curves.hazard(time))
         return ClosedForm(sp.Lambda(time, solution), sp.oo, _equally_aged_steps(cumulative))
-    if life.support[0] != 0 or (spare and spare.support[0] != 0) or not life._may_be_exponential_polynomial():
+    if life.support[0] != 0 or (spare and spare.support[0] != 0) or not life.curves.may_be_exponential_polynomial():
         return None
-    density = _within(life._density(time), time, life)
+    density = _within(life.curves.density(time), time, life)
     if density is None or compact(differentiate(density, time) / density).has(time):
         return None
-    spent = sp.S.Zero if spare is None else _within(spare._resource(time), time, spare)
-    hazard = _within(life._hazard(age), age, life)
-    if spent is None or hazard is None or kind_of(fitted := life._age(spent)) != "closed":
+    spent = sp.S.Zero if spare is None else _within(spare.curves.resource(time), time, spare)
+    hazard = _within(life.curves.hazard(age), age, life)
+    if spent is None or hazard is None or kind_of(fitted := life.curves.age(spent)) != "closed":
         return None
     conditions = [*life.conditions, *(spare.conditions if spare else ())]
     fitted = _simplified(fitted, conditions)

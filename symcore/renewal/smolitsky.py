@@ -11,17 +11,16 @@ from symcore.algebra.implicit import kind_of, root, solved
 from symcore.algebra.parsing import parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Step, equation
-from symcore.laws import Law
-from symcore.laws.base import Recipe
+from symcore.laws import Law, Recipe
 from symcore.laws.tables import integral_from_zero
 from symcore.numeric.kernels.varying_load import age_under_load
-from symcore.renewal.loads import LoadedLife
+from symcore.renewal.loaded import LoadedCurves
 from symcore.renewal.sedyakin import MODERATE_LOADS, ageing_law
 
 _JUMPS = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
 
 
-class VaryingLoad(LoadedLife):
+class VaryingLoadCurves(LoadedCurves):
     """dR/dt = λ(R, ε(t)), where the load ε(t) acts through the parameters of a law.
 
     The equation is solved for the equivalent age x(t), at which the law of the moment has the resource R.
@@ -34,7 +33,7 @@ class VaryingLoad(LoadedLife):
                 f"No parameter of {law!r} depends on the time {time}. Write the load into them, as in "
                 'Weibull(2, "1000/(1 + t/500)"), or name the time variable with time=.'
             )
-        self._scaled = self._law._scaling()
+        self._scaled = self._law.curves.scaling()
         if self._scaled and self._time.name in self._scaled[1].parameters:
             self._scaled = None
         if self._scaled is None:
@@ -43,7 +42,7 @@ class VaryingLoad(LoadedLife):
         self.conditions = (*at_start, MODERATE_LOADS)
 
     def _require_smooth(self) -> None:
-        values = [value for value in self._law._arguments().values() if isinstance(value, sp.Expr)]
+        values = [value for value in self._law.curves.arguments().values() if isinstance(value, sp.Expr)]
         jumps = any(jump.has(self._time) for value in values for jump in value.atoms(*_JUMPS))
         if jumps or self._law.support[0] not in (0, -sp.oo):
             raise SymcoreError(
@@ -55,13 +54,13 @@ class VaryingLoad(LoadedLife):
     def parameters(self) -> tuple[str, ...]:
         return tuple(name for name in self._law.parameters if name != self._time.name)
 
-    def _arguments(self) -> dict[str, object]:
+    def arguments(self) -> dict[str, object]:
         return {"law": self._law, "time": self._time}
 
     def __repr__(self) -> str:
         return f"LoadProfile.continuous({self._law!r}, time='{self._time}')"
 
-    def _holds_until(self, t: sp.Expr) -> list[Condition]:
+    def holds_until(self, t: sp.Expr) -> list[Condition]:
         conditions = []
         for each in self._law.conditions:
             if each.relation is None or not each.relation.has(self._time) or _is_check(each):
@@ -86,22 +85,22 @@ class VaryingLoad(LoadedLife):
             return sp.Integral(pace, (u, 0, self._time)) if closed is None else tidy(closed)
         age = sp.Dummy("x")
         # The resource and the distribution function have the same level lines; the simpler one has no underflow.
-        level = self._law._resource(age)
-        level = self._law._failure(age) if level.has(sp.log(self._law._survival(age))) else level
+        level = self._law.curves.resource(age)
+        level = self._law.curves.failure(age) if level.has(sp.log(self._law.curves.survival(age))) else level
         slip = sp.powsimp(compact(differentiate(level, self._time) / differentiate(level, age)))
         return solved(age_under_load, "x", sp.Lambda((age, self._time), 1 - slip), self._time, sweep=True)
 
-    def _curve(self, name: str, t: sp.Expr) -> sp.Expr:
+    def curve(self, name: str, t: sp.Expr) -> sp.Expr:
         age = sp.Dummy("x")
-        scale, law = self._scaled or (sp.S.One, self._law)
-        value = getattr(law, f"_{name}")(age) / (scale if name in ("hazard", "density") else 1)
+        scale, law = self._scaled or (sp.S.One, self._law.curves)
+        value = getattr(law, name)(age) / (scale if name in ("hazard", "density") else 1)
         now = sp.S.Zero if t == 0 else substitute(self._age_now, {self._time: t})
         return substitute(value, {age: now, self._time: t})
 
-    def _recipe(self) -> Recipe:
-        return self._recipe_from("hazard", self._resource, self._hazard)
+    def recipe(self) -> Recipe:
+        return self._recipe_from("hazard", self.resource, self.hazard)
 
-    def _steps(self) -> list[Step]:
+    def steps(self) -> list[Step]:
         t, age = sp.Symbol("t"), sp.Function("x")(sp.Symbol("t"))
         resource, load = sp.Function("R")(t), sp.Function("epsilon")(t)
         general = Step(
@@ -122,7 +121,7 @@ class VaryingLoad(LoadedLife):
                 "units of that scale.",
                 equation(sp.Derivative(age, t), substitute(1 / scale, {self._time: t})),
                 *worn,
-                equation(resource, unit._resource(age)),
+                equation(resource, unit.resource(age)),
             ),
         ]
 

@@ -25,7 +25,7 @@ def image_of_run(cycle: Regime, flow: Flow) -> sp.Expr:
     """The letter for the transform of `first_run`."""
     if cycle.period:
         return sp.Function({Flow.FAILURES: "A", Flow.ATTESTATIONS: "B", Flow.WORK: "C"}[flow])(s)
-    return cycle.life._laplace(s) if flow is Flow.FAILURES else _starred(cycle.life._survival(t))
+    return cycle.life.curves.laplace(s) if flow is Flow.FAILURES else _starred(cycle.life.curves.survival(t))
 
 
 def runs(cycle: Regime) -> list[Flow]:
@@ -81,7 +81,7 @@ def final_value(cycle: Regime, flow: Flow) -> Derived:
     """The long-run level of the flow, in terms of `fails`, `survives`, `mean_run` and the mean pauses."""
     solution, steps = solved_transform(cycle, flow)
     pauses = [ending.pause for ending in endings(cycle) if ending.pause]
-    near_zero = {pause._laplace(s): 1 - s * pause._mean() for pause in pauses}
+    near_zero = {pause.curves.laplace(s): 1 - s * pause.curves.mean() for pause in pauses}
     if cycle.period:
         early = sp.Symbol("m")
         first_order = [fails - s * early, survives - s * (mean_run - early), mean_run]
@@ -91,7 +91,7 @@ def final_value(cycle: Regime, flow: Flow) -> Derived:
         )
         total = fails + survives  # which is 1; dividing by it lets the limit keep both letters
     else:
-        first_order, reason, total = [1 - s * cycle.life._mean(), cycle.life._mean()], "", sp.S.One
+        first_order, reason, total = [1 - s * cycle.life.curves.mean(), cycle.life.curves.mean()], "", sp.S.One
     of_runs = {image_of_run(cycle, each): term for each, term in zip(runs(cycle), first_order, strict=True)}
     scaled = {image: term / total for image, term in of_runs.items()}
     value = compact(limit(s * solution.xreplace(scaled | near_zero), s, sp.S.Zero))

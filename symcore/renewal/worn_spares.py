@@ -25,7 +25,7 @@ def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, p
             moment = compact(general.xreplace({worn[survives]: 0}))
             return put_in(put_in(moment, {worn[mean_run]: sp.S.Zero}).xreplace({sp.zoo: sp.oo}), run | pauses)
         if rate == 0:
-            own = {survives: sp.S.One, mean_run: cycle.period._mean_duration() if cycle.period else sp.oo}
+            own = {survives: sp.S.One, mean_run: cycle.period.curves.mean_duration() if cycle.period else sp.oo}
         else:
             own = run_values(Exponential(rate), cycle.period) if cycle.period else {mean_run: 1 / rate}
         return tidy(put_in(general, {worn[letter]: value for letter, value in own.items()} | run | pauses))
@@ -39,13 +39,13 @@ def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, p
 
 
 def _final_hazard(cycle: Regime) -> sp.Expr:
-    spare, hazard = cycle.spare or cycle.life, cycle.life._final_hazard()
+    spare, hazard = cycle.spare or cycle.life, cycle.life.curves.final_hazard()
     if spare.support[1] != sp.oo:
         raise SymcoreError(
             f"No spare outlives the range of its law, which ends at {spare.support[1]}, so there is no "
             "long run. Give a time before that."
         )
-    if hazard is None or not spare._is_mortal():
+    if hazard is None or not spare.curves.is_mortal():
         raise SymcoreError(
             "With aged spares the long run depends on the hazards at great ages, which are not known for "
             "these laws. Give a time."

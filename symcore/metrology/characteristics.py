@@ -1,0 +1,89 @@
+"""Metrological characteristics that drift towards their tolerance limits."""
+
+import sympy as sp
+
+from symcore.algebra.parsing import Value, parse
+from symcore.formula import Formula, Step, equation
+from symcore.laws import Law, finite
+from symcore.metrology.ageing import AgeingLaw
+from symcore.metrology.drift import DriftCurves
+from symcore.metrology.fitness import P
+from symcore.metrology.limits import Limits, read_quantity
+from symcore.metrology.trends import ExponentialDriftCurves, LinearDriftCurves, PowerDriftCurves
+
+
+class Drift(AgeingLaw):
+    """x(t) = x_0 + a·g(t), where the trend g rises from 0, and `start` x_0 and `rate` a are independent.
+
+    `reliability(t)` is the probability of being within the limits at t. It can rise, as units that began
+    outside drift in, so the law's `survival(t)` is min(P(0), P(t)) for a normal drift whose mean starts
+    within the limits, and `stays_within(t)` otherwise. Source: Efremov et al. (2025), (4)–(10).
+    """
+
+    curves: DriftCurves
+
+    def stays_within(self, t: Value = "t") -> Formula:
+        """The probability that x keeps within the limits all the way from 0 to t."""
+        time, x = parse(t), sp.Symbol("x")
+        name = sp.Function("P_path")(time)
+        given_start = sp.Function("f_0")(x) * P(time, x)
+        step = Step(
+            "Each path is monotone, so it keeps within the limits if it starts and ends there. "
+            "Here `P(t, x)` is the reliability for the start `x`, whose density is `f_0`.",
+            self.curves.model(time),
+            equation(name, sp.Integral(given_start, (x, self.curves.limits.lower, self.curves.limits.upper))),
+        )
+        fit = self.curves.throughout(self.curves.trend(time), sp.S.One)[0]
+        return self._result(fit, name, "Probability of no excursion", [step], [time])
+
+    def _read(
+        self, start: Law | Value, rate: Law | Value, lower: Value | None, upper: Value | None
+    ) -> tuple[Law, Law, Limits]:
+        self.start, self.rate = read_quantity(start, "start"), read_quantity(rate, "rate")
+        return self.start, self.rate, Limits.read(lower, upper)
+
+
+class LinearDrift(Drift):
+    """x(t) = start + rate·t, fit while between `lower` and `upper`; either limit may be left out.
+
+    `start` and `rate` are independent laws or fixed values. Normal ones give closed forms.
+    The model is also a law of life, though some units may be out from the start and some never leave.
+    """
+
+    def __init__(
+        self, start: Law | Value, rate: Law | Value, lower: Value | None = None, upper: Value | None = None
+    ) -> None:
+        self.curves = LinearDriftCurves(*self._read(start, rate, lower, upper))
+
+
+class PowerDrift(Drift):
+    """x(t) = start + rate·t^exponent; otherwise as `LinearDrift`."""
+
+    def __init__(
+        self,
+        start: Law | Value,
+        rate: Law | Value,
+        exponent: Value,
+        lower: Value | None = None,
+        upper: Value | None = None,
+    ) -> None:
+        self.exponent = finite(exponent, "exponent")
+        self.curves = PowerDriftCurves(*self._read(start, rate, lower, upper), self.exponent)
+
+
+class ExponentialDrift(Drift):
+    """x(t) = start + rate·(exp(growth·t) − 1)/growth; otherwise as `LinearDrift`.
+
+    `rate` is the speed at t = 0. The drift quickens for growth > 0 and levels off for growth < 0.
+    """
+
+    def __init__(
+        self,
+        start: Law | Value,
+        rate: Law | Value,
+        growth: Value,
+        lower: Value | None = None,
+        upper: Value | None = None,
+    ) -> None:
+        self.growth = finite(growth, "growth")
+        self.curves = ExponentialDriftCurves(*self._read(start, rate, lower, upper), self.growth)

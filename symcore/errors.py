@@ -1,6 +1,7 @@
 """The one error and the one warning that users meet."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -24,3 +25,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def warn_of_constant_time(parameters: Collection[str], remedy: str) -> None:
+    """For a model's constructor to call: a parameter named t looks like the time, but is not taken as that."""
+    for name in ("t", "time"):
+        if name in parameters:
+            caveat = f"{name} is taken as a constant parameter, not as the running time. {remedy}"
+            warnings.warn(f"{caveat} If a constant is meant, give it another name.", SymcoreWarning, stacklevel=3)

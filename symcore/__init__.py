@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from symcore.laws import Uniform as Uniform
     from symcore.laws import Weibull as Weibull
     from symcore.markov.chain import MarkovChain as MarkovChain
-    from symcore.markov.components import Component as Component
-    from symcore.markov.components import System as System
     from symcore.markov.network import ActivityNetwork as ActivityNetwork
     from symcore.metrology.canonical import CanonicalDecomposition as CanonicalDecomposition
     from symcore.metrology.characteristics import ExponentialDrift as ExponentialDrift
@@ -45,6 +43,8 @@ if TYPE_CHECKING:
     from symcore.renewal.models import Renewal as Renewal
     from symcore.renewal.sedyakin import equivalent_age as equivalent_age
     from symcore.report.document import Report as Report
+    from symcore.structure.components import Component as Component
+    from symcore.structure.system import System as System
 
 __version__ = "0.1.0"
 
@@ -56,8 +56,8 @@ _HOMES = {
     "Step": "formula",
     "load": "files.model_file",
     "load_values": "files.model_file",
-    "Component": "markov.components",
-    "System": "markov.components",
+    "Component": "structure.components",
+    "System": "structure.system",
     "MarkovChain": "markov.chain",
     "ActivityNetwork": "markov.network",
     "Report": "report.document",

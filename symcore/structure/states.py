@@ -1,19 +1,17 @@
-"""Markov chains built from components: k-out-of-n, standby, repair crews and common-cause failure."""
+"""The states of a system of components, and the moves between them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from numbers import Integral
 
 import sympy as sp
 
-from symcore.algebra.parsing import Value, parse
-from symcore.errors import SymcoreError, suggestion
+from symcore.errors import SymcoreError
 from symcore.markov.chain import MarkovChain
 from symcore.markov.exploration import MAX_STATES, explore
+from symcore.structure.components import MODES, Assembly, Component
 
-_MODES = ("hot", "warm", "cold")
 _HOT, _WARM, _COLD = range(3)
 _MAX_COMPONENTS = 200
 _MAX_DEPTH = 20
@@ -22,97 +20,30 @@ _State = tuple[int, ...]  # how many of each component have failed
 _Move = tuple[_State, sp.Expr]
 
 
-class Component:
-    """`count` identical units, each failing at the rate `failure` and repaired at the rate `repair`.
-
-    Without `repair` a failure is final. `standby_failure` is the failure rate in warm standby.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        failure: Value,
-        repair: Value | None = None,
-        *,
-        count: int = 1,
-        standby_failure: Value | None = None,
-    ) -> None:
-        if not isinstance(name, str) or not name.strip():
-            raise SymcoreError(f"A component's first argument is its name, such as 'pump', not {name!r}.")
-        self.name = name
-        self.count = _whole(count, f"The count of {name!r}", 1)
-        self.failure = _rate(failure, f"The failure rate of {name!r}")
-        self.repair = _rate(0 if repair is None else repair, f"The repair rate of {name!r}")
-        self.standby_failure = (
-            None if standby_failure is None else _rate(standby_failure, f"The standby rate of {name!r}")
-        )
-
-    def __repr__(self) -> str:
-        return f"<Component {self.name!r}, count {self.count}>"
+def model_of(system: Assembly) -> MarkovChain:
+    """The model that solves components which depend on each other, or one unit alone."""
+    return chain_of(system)
 
 
-class System:
-    """Components and subsystems, up while at least `needed` of them are (by default all: a series).
-
-    - `standby`: "hot" runs every sound member. "warm" and "cold" run only the first `needed` sound ones,
-      with instant switching; the others fail at their `standby_failure` rate, or not at all.
-    - `crews`: how many units can be under repair at once, the first listed taking priority even over a
-      repair already begun. Without it a subsystem shares its parent's crews, and a whole system has no limit.
-    - `common_cause`: the rate of shocks that fail every unit of this system at once.
-    """
-
-    def __init__(
-        self,
-        members: "Component | System | Iterable[Component | System]",
-        *,
-        needed: int | None = None,
-        standby: str = "hot",
-        crews: int | None = None,
-        common_cause: Value | None = None,
-    ) -> None:
-        self.members = tuple(members) if isinstance(members, Iterable) else (members,)
-        if not self.members or not all(isinstance(member, Component | System) for member in self.members):
-            raise SymcoreError("A system's members must be one or more of sc.Component and sc.System.")
-        size = sum(member.count if isinstance(member, Component) else 1 for member in self.members)
-        self.needed = size if needed is None else _whole(needed, "needed", 1)
-        if self.needed > size:
-            raise SymcoreError(f"needed is {needed}, but the system has only {size}. Lower it or add members.")
-        if standby not in _MODES:
-            raise SymcoreError(
-                f"standby must be 'hot', 'warm' or 'cold', not {standby!r}.{suggestion(standby, _MODES)}"
-            )
-        if standby != "hot" and needed is None:
-            raise SymcoreError(f"With {standby} standby, say how many members must run: needed=1, for one.")
-        self.standby = standby
-        self.crews = None if crews is None else _whole(crews, "crews", 0)
-        self.common_cause = _rate(0 if common_cause is None else common_cause, "The common-cause rate")
-
-    def chain(self, *, stop_when_down: bool = False, max_states: int = MAX_STATES) -> MarkovChain:
-        """Return the chain, which starts in "ok". Other states name what has failed: "2 pump + valve".
-
-        With `stop_when_down`, nothing more fails while the whole system is down.
-        """
-        builder = _Builder(self, stop_when_down)
-        start = (0,) * len(builder.components)
-        transitions = explore(builder.successors, start, max_states=max_states)
-        names = {state: builder.name(state) for state in dict.fromkeys(s for e in transitions for s in e)}
-        if len(set(names.values())) < len(names):
-            raise SymcoreError("Two states would get one name. Use component names without '+', '#' or 'ok'.")
-        return MarkovChain(
-            {(names[source], names[target]): rate for (source, target), rate in transitions.items()},
-            up=[name for state, name in names.items() if builder.is_up(builder.root, state)],
-            start=names[start],
-        )
-
-    def __repr__(self) -> str:
-        return f"<System needing {self.needed} of {list(self.members)}, {self.standby} standby>"
+def chain_of(system: Assembly, stop_when_down: bool = False, max_states: int = MAX_STATES) -> MarkovChain:
+    builder = _Builder(system, stop_when_down)
+    start = (0,) * len(builder.components)
+    transitions = explore(builder.successors, start, max_states=max_states)
+    names = {state: builder.name(state) for state in dict.fromkeys(s for e in transitions for s in e)}
+    if len(set(names.values())) < len(names):
+        raise SymcoreError("Two states would get one name. Use component names without '+', '#' or 'ok'.")
+    return MarkovChain(
+        {(names[source], names[target]): rate for (source, target), rate in transitions.items()},
+        up=[name for state, name in names.items() if builder.is_up(builder.root, state)],
+        start=names[start],
+    )
 
 
 @dataclass(frozen=True)
 class _Node:
     """One occurrence of a system. A component among its members is given by its place in the state."""
 
-    system: System
+    system: Assembly
     members: tuple["int | _Node", ...]
     places: range
 
@@ -120,7 +51,7 @@ class _Node:
 class _Builder:
     """The successor function of a system."""
 
-    def __init__(self, system: System, stop_when_down: bool) -> None:
+    def __init__(self, system: Assembly, stop_when_down: bool) -> None:
         self.components: list[Component] = []
         self._stop_when_down = stop_when_down
         self._pools: list[tuple[int | None, list[int]]] = [(None, [])]  # crews, and the places they serve
@@ -129,7 +60,7 @@ class _Builder:
         self.root = self._place(system, self._pools[0][1], warm=False, depth=0)
         self._labels = _distinct([component.name for component in self.components])
 
-    def _place(self, system: System, pool: list[int], warm: bool, depth: int) -> _Node:
+    def _place(self, system: Assembly, pool: list[int], warm: bool, depth: int) -> _Node:
         if system.crews is not None:
             pool = []
             self._pools.append((system.crews, pool))
@@ -142,7 +73,7 @@ class _Builder:
                     f"A system may hold {_MAX_COMPONENTS} components, nested {_MAX_DEPTH} deep. "
                     "Give identical ones as one component with a count."
                 )
-            if isinstance(member, System):
+            if isinstance(member, Assembly):
                 members.append(self._place(member, pool, warm, depth + 1))
                 continue
             _check_standby_rate(member, warm)
@@ -185,7 +116,7 @@ class _Builder:
 
     def _failures(self, node: _Node, state: _State, mode: int) -> Iterator[_Move]:
         """Yield the failures inside a system that is itself in `mode`. Of two modes the colder holds."""
-        waiting_mode = max(mode, _MODES.index(node.system.standby))
+        waiting_mode = max(mode, MODES.index(node.system.standby))
         vacancies = node.system.needed
         for member in node.members:
             sound = self._sound(member, state)
@@ -224,19 +155,3 @@ def _check_standby_rate(component: Component, warm: bool) -> None:
             f"{component.name!r} has a standby_failure rate that would go unused. "
             "Set standby to 'warm' in its system, or leave the rate out."
         )
-
-
-def _whole(number: object, what: str, least: int) -> int:
-    if isinstance(number, bool) or not isinstance(number, Integral) or int(number) < least:
-        raise SymcoreError(f"{what} must be a whole number, {least} or more, not {number!r}.")
-    return int(number)
-
-
-def _rate(value: Value, what: str) -> sp.Expr:
-    try:
-        rate = parse(value)
-    except SymcoreError as error:
-        raise SymcoreError(f"{what}: {error}") from None
-    if rate.is_number and not (rate.is_nonnegative and rate.is_finite):
-        raise SymcoreError(f"{what} is {value}, but a rate must be finite and not negative.")
-    return rate

@@ -1,6 +1,7 @@
 """From a path to its text, in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -21,6 +22,9 @@ _SAMPLE_BYTES = 200_000
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = re.compile("[\xa0№°±µ–—«»“”„‘’·•…€£§©®™×²³]")
 _CYRILLIC = re.compile("[А-яЁёІіЇїЄєҐґЎў]+")
+_BY_FREQUENCY = "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфъё"
+_OLDER_PAGES = ("koi8-r", "cp866")
+_CLEAR_LEAD = 4.0  # in the logarithm of the likelihood
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -85,7 +89,7 @@ def _detect(content: bytes, path: Path) -> str:
     if page is None:
         line = content.count(b"\n", 0, first_bad) + 1
         raise SymcoreError(
-            f"{path}, line {line}: the encoding is not plainly UTF-8, Windows-1251 or Windows-1252. "
+            f"{path}, line {line}: the encoding is not plainly UTF-8 or a Russian or Western code page. "
             f"{_REMEDY}, such as --encoding {_likely_encoding(sample)}."
         )
     return page
@@ -101,9 +105,25 @@ def _code_page(sample: bytes) -> str | None:
         return None
     russian = sum(len(word) for word in words if _reads_as_russian(word.decode("cp1251", "replace")))
     western = sum(len(word) for word in words if _reads_as_western(word.decode("cp1252", "replace")))
-    if max(russian, western) < 0.7 * sum(map(len, words)):
-        return None
-    return "cp1251" if russian >= western else "cp1252"
+    enough = 0.7 * sum(map(len, words))
+    if western >= enough and western > russian:
+        return "cp1252"
+    # KOI8-R in lower case is all capitals in Windows-1251, so only the letters' frequencies tell them apart.
+    older = max(_OLDER_PAGES, key=lambda page: _likeness(words, page))
+    reads = sum(len(word) for word in words if _reads_as_russian(word.decode(older))) >= enough
+    if reads and _likeness(words, older) > max(_likeness(words, "cp1251") + _CLEAR_LEAD, 0):
+        return older
+    return "cp1251" if russian >= enough else None
+
+
+def _likeness(words: set[bytes], page: str) -> float:
+    """Return the logarithm of how much likelier the words are as Russian than as random letters."""
+    total = 0.0
+    for word in (word.decode(page, "replace") for word in words):
+        ranks = [_BY_FREQUENCY.find(letter.lower()) for letter in _SIGNS.sub("", word) if not letter.isascii()]
+        total += sum(math.log(3.2) - rank / 10 if rank >= 0 else -4 for rank in ranks)
+        total -= 0 if word[1:].islower() or len(word) < 2 else 0.5 if word.isupper() else 2
+    return total
 
 
 def _is_utf8(word: bytes) -> bool:
@@ -129,5 +149,10 @@ def _reads_as_western(text: str) -> bool:
 def _likely_encoding(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    # A general detector takes a few Russian words for Arabic or Thai.
+    words = {word for word in _WORD.findall(sample) if not word.isascii()}
+    russian = [page for page in _OLDER_PAGES if all(_reads_as_russian(word.decode(page)) for word in words)]
+    if russian:
+        return max(russian, key=lambda page: _likeness(words, page))
     best = from_bytes(sample).best()
     return best.encoding if best else "cp1251"

@@ -11,7 +11,7 @@ Required = Sequence[str | tuple[str, ...]]
 
 _UNIT_SUFFIX = re.compile(r"\s*[(\[,].*")
 _UNIT = re.compile(
-    r"-*|[—–]|\[.*\]|(1/|/|per )?(h|hrs?|hours?|s|min|d|days?|years?|ч|час|сут|год|мин)|"
+    r"-*|[—–]|\[.*\]|fit|(1/|/|per )?(h|hrs?|hours?|s|min|d|days?|years?|ч|час|сут|год|мин)|"
     r"[mkµμn]?(m|g|v|a|ω|ohm|pa|hz)|[мк]{0,2}(м|г|в|а|ом|па|гц)|%|ppm|°[cс]",
     re.IGNORECASE,
 )
@@ -41,13 +41,13 @@ class Header:
 
 def match_header(cells: Sequence[str], columns: Columns, required: Required, names: Mapping[str, str]) -> Header:
     """Match names whatever their case, spacing and unit. `names` go first, then earlier aliases."""
-    exact = [_fold(cell) for cell in cells]
-    without_unit = [_fold(_UNIT_SUFFIX.sub("", cell)) for cell in cells]
+    exact = [fold(cell) for cell in cells]
+    without_unit = [fold(_UNIT_SUFFIX.sub("", cell)) for cell in cells]
     positions: dict[str, int] = {}
     repeated = []
     for column in sorted(columns, key=lambda column: column not in names):
         spellings = [names[column]] if column in names else [column, *columns[column]]
-        for spelling, folded in ((_fold(s), folded) for s in spellings for folded in (exact, without_unit)):
+        for spelling, folded in ((fold(s), folded) for s in spellings for folded in (exact, without_unit)):
             places = [i for i, cell in enumerate(folded) if cell == spelling and i not in positions.values()]
             if places:
                 positions[column] = places[0]
@@ -73,10 +73,16 @@ def is_units_row(cells: Sequence[str]) -> bool:
     return bracketed or (has_gap and all(_UNIT.fullmatch(cell) for cell in cells))
 
 
+def bare_unit(cell: str) -> str:
+    """Take the brackets off a cell of a row of units. A dash is no unit."""
+    return (cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]") else cell).strip(" -—–")
+
+
 def is_total_label(cell: str) -> bool:
     """Whether a cell is the caption of a spreadsheet's closing sum."""
     return bool(_TOTAL.fullmatch(cell))
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
+    """Drop what two spellings of one header may differ in."""
     return re.sub(r"[\s_.:*-]+", "", name.casefold().replace("ё", "е"))

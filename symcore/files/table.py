@@ -1,11 +1,10 @@
-"""The one reader of tables: named columns from CSV, TSV or XLSX, with errors that give file and row."""
+"""The one reader of tables: named columns from a text file or a workbook, with errors that give file and row."""
 
 import math
 import os
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -13,30 +12,32 @@ from typing import TypeVar
 
 from symcore.errors import SymcoreError, listing
 from symcore.files import limits
+from symcore.files.cells import NO_VALUE, Unsaved, as_text, clean
 from symcore.files.dates import looks_like_date, read_dates
+from symcore.files.grids import Row, Sheet
 from symcore.files.header import (
     Columns,
     Header,
     Required,
+    bare_unit,
     is_decoration,
     is_total_label,
     is_units_row,
     match_header,
 )
 from symcore.files.numbers import NumberStyle, observed_style, stated_style
-from symcore.files.sheets import Row, Sheet, UnclosedQuote, open_sheets
+from symcore.files.sheets import UnclosedQuote, open_sheets
 from symcore.progress import progress
 
 _Read = TypeVar("_Read")
 
-_NO_VALUE = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null", "н/д", "#н/д", "нет"})
-_WORKBOOK_ADVICE = " If it is merged, split it; if it holds a formula, save the file from a spreadsheet."
-_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\ufeff]")
-
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for and found. An index counts data rows from 0."""
+    """The columns that were asked for and found. An index counts data rows from 0.
+
+    `units` holds what a row of units under the header says of each column.
+    """
 
     source: str
     headers: Mapping[str, str]
@@ -46,7 +47,8 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     date_order: str | None = None
-    is_workbook: bool = False
+    counts_from_1904: bool = False
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -66,14 +68,14 @@ class Table:
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """Return names as text; an empty cell is "" if `optional`, else an error."""
-        return self._each(column, _text, optional)
+        return self._each(column, as_text, optional)
 
     def numbers(self, column: str, *, optional: bool = False) -> list[float]:
         """Return finite numbers; an empty cell or "n/a" is NaN if `optional`, else an error."""
         style = self._style(column)
 
         def read(cell: object) -> float:
-            if isinstance(cell, str) and optional and cell.casefold() in _NO_VALUE:
+            if isinstance(cell, str) and optional and cell.casefold() in NO_VALUE:
                 return math.nan
             number = float(style.number(cell) or "nan") if isinstance(cell, str) else cell
             if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) < 1e308:
@@ -93,7 +95,7 @@ class Table:
                 raise SymcoreError(
                     f"the spreadsheet turned this cell into {cell}. Format it as text and type it again."
                 )
-            if cell.casefold() in _NO_VALUE or cell.startswith("#"):
+            if cell.casefold() in NO_VALUE or cell.startswith("#"):
                 raise SymcoreError(f"{cell[:60]!r} is not a value. Write a number or an expression.")
             return style.expression(cell)
 
@@ -102,7 +104,9 @@ class Table:
     def dates(self, column: str) -> list[datetime]:
         """Return dates and times without a zone."""
         filled = self._each(column, lambda cell: cell, optional=False)
-        return read_dates(filled, self.date_order, lambda index, problem: self.error(index, column, problem))
+        return read_dates(
+            filled, self.date_order, lambda index, problem: self.error(index, column, problem), self.counts_from_1904
+        )
 
     def holds_dates(self, column: str) -> bool:
         """Whether the column's first filled cell is spelt as a date, which a bare number is not."""
@@ -112,8 +116,9 @@ class Table:
         values = []
         for index, cell in enumerate(self.cells[column]):
             if cell == "" and not optional:
-                problem = "the cell is empty. Fill it in or delete the row."
-                raise self.error(index, column, problem + _WORKBOOK_ADVICE * self.is_workbook)
+                raise self.error(index, column, "the cell is empty. Fill it in or delete the row.")
+            if isinstance(cell, Unsaved):
+                raise self.error(index, column, cell.problem)
             try:
                 values.append(read(cell))
             except SymcoreError as error:
@@ -165,7 +170,7 @@ def read_table(
         source = str(path) if best.sheet.name is None else f"{path}, sheet {best.sheet.name!r}"
         _check_header(best.header, f"{source}, row {best.number}", columns, names)
         table = _collect(source, best.header, best.rest, best.sheet.separator)
-    return replace(table, decimal=decimal, date_order=date_order, is_workbook=best.sheet.name is not None)
+    return replace(table, decimal=decimal, date_order=date_order, counts_from_1904=best.sheet.counts_from_1904)
 
 
 def table_from_rows(
@@ -180,7 +185,7 @@ def table_from_rows(
     date_order: str | None = None,
 ) -> Table:
     """Do as `read_table` for rows in memory, such as a DataFrame's. They are numbered from 1."""
-    matched = match_header([_text(_clean(cell)) for cell in header], columns, required, names or {})
+    matched = match_header([as_text(clean(cell)) for cell in header], columns, required, names or {})
     _check_header(matched, source, columns, names or {})
     return replace(_collect(source, matched, enumerate(rows, 1), None), decimal=decimal, date_order=date_order)
 
@@ -202,7 +207,7 @@ def _find_header(sheet: Sheet, columns: Columns, required: Required, names: Mapp
     candidates = []
     try:
         for number, row in islice(rows, limits.ROWS_ABOVE_HEADER + 1):
-            cells = [_text(_clean(cell)) for cell in row]
+            cells = [as_text(clean(cell)) for cell in row]
             if any(cells):
                 candidates.append(_Found(sheet, number, match_header(cells, columns, required, names), rows))
                 if not candidates[-1].header.missing:
@@ -225,18 +230,24 @@ def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | 
     named_width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     kept: list[list[object]] = []
     numbers = []
+    units: dict[int, str] = {}
     for number, row in progress(rows, "Reading rows"):
-        cells = [_clean(row[place]) if place < len(row) else "" for place in places]
+        cells = [clean(row[place]) if place < len(row) else "" for place in places]
         if cells == captions or (_may_be_decoration(cells) and is_decoration([str(cell) for cell in cells])):
             continue
-        if separator == "," and len(row) > len(header.cells) and any(map(_clean, row[named_width:])):
+        if separator == "," and len(row) > len(header.cells) and any(map(clean, row[named_width:])):
             raise SymcoreError(
                 f"{source}, row {number} has more cells than the header. If a comma belongs to a number "
                 "or an expression, put that cell in quotation marks, or separate the cells with semicolons."
             )
-        if kept or not is_units_row([_text(cell) for cell in cells]):
-            kept.append(cells)
-            numbers.append(number)
+        if not kept:
+            # A header that is merged down repeats itself beside the units.
+            below = ["" if cell == caption else as_text(cell) for cell, caption in zip(cells, captions, strict=True)]
+            if is_units_row(below):
+                units = dict(zip(places, below, strict=True))
+                continue
+        kept.append(cells)
+        numbers.append(number)
     while kept and _is_total(kept):
         del kept[-1], numbers[-1]
     if not kept:
@@ -249,6 +260,7 @@ def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | 
         row_numbers=numbers,
         other_headers=[cell for place, cell in enumerate(header.cells) if cell and place not in places],
         separator=separator,
+        units={column: unit for column, place in header.positions.items() if (unit := bare_unit(units.get(place, "")))},
     )
 
 
@@ -258,23 +270,7 @@ def _may_be_decoration(cells: list[object]) -> bool:
 
 def _is_total(rows: list[list[object]]) -> bool:
     """Whether the last row is a sum: a caption that names nothing else in the table, and numbers only."""
-    label, *rest = [_text(cell) for cell in rows[-1] if cell != ""]
+    label, *rest = [as_text(cell) for cell in rows[-1] if cell != ""]
     if not is_total_label(label) or not all(re.fullmatch(r"[-+\d\s.,eE]+", cell) for cell in rest):
         return False
     return not any(label in row for row in rows[:-1])
-
-
-def _clean(cell: object) -> object:
-    """Trim text, and make "" of every kind of nothing (None, NaN, pandas' NaT and NA)."""
-    if isinstance(cell, str):
-        if not (cell.isascii() and cell.isprintable()):
-            cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-        return " ".join(cell.split())
-    if cell is None or str(cell) in ("nan", "NaT", "<NA>"):
-        return ""
-    return cell.item() if getattr(getattr(cell, "dtype", None), "kind", "") in ("i", "u", "f") else cell  # type: ignore[attr-defined]
-
-
-def _text(cell: object) -> str:
-    # A spreadsheet stores the name 101 as a number.
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -92,7 +92,8 @@ def test_layouts_read_as_the_clean_file(read, text):
 @pytest.mark.parametrize(
     "name, encoding",
     [("Весы №1", code) for code in ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1251"]]
-    + [(name, "cp1251") for name in ["Т_ср", "Р_МлО", "ёж", "Б1"]]
+    + [(name, "cp1251") for name in ["Т_ср", "Р_МлО", "ёж", "Б1", "ВЛКТ-500", "ЩУП", "ШЦ-1", "ФЭУ", "ВОЛЬТМЕТР"]]
+    + [(name, code) for name in ["вольтметр", "весы и гири", "Манометр", "отказ"] for code in ["koi8-r", "cp866"]]
     + [(name, "cp1252") for name in ["Waage Größe", "été", "défaillance à l'arrêt", "10 µm", "20 °C"]],
 )
 def test_encodings_are_recognised(read, name, encoding):
@@ -191,12 +192,31 @@ def test_ambiguous_expressions_are_refused(column, typed):
         ("31 Jan 2024", "March 4, 2024"),
         ("31-Jan-24", "04-Mar-24"),
         ("31 января 2024 г.", "4 мар. 2024"),
+        ("Wed 31/01/2024", "Mon, 04/03/2024"),
+        ("ср, 31.01.2024", "04.03.2024 пн"),
         ("45322", "45355"),
         ("20240131", "20240304"),
     ],
 )
 def test_date_spellings(column, cells):
     assert column(*cells).dates("date") == DATES
+
+
+def test_words_in_a_date_do_not_overrule_the_stated_order(column):
+    assert column("Wed 03/04/2024", date_order="dmy").dates("date") == [dt.datetime(2024, 4, 3)]
+    assert column("24-Mar-15", date_order="ymd").dates("date") == [dt.datetime(2024, 3, 15)]
+    assert column("24-Mar-15").dates("date") == [dt.datetime(2015, 3, 24)]
+    with pytest.raises(SymcoreError, match="ambiguous"):
+        column("Wed 03/04/2024").dates("date")
+
+
+def test_a_month_is_its_first_day(column):
+    cells = "03.2019", "3/2019", "Mar-19", "мар.19", "март 2019", "2019-03"
+    assert set(column(*cells).dates("date")) == {dt.datetime(2019, 3, 1)}
+
+
+def test_a_row_of_units_is_kept(read):
+    assert read(CLEAN.replace("value\n", "value\n,-,[mV]\n")).units == {"value": "mV"}
 
 
 def test_times_years_and_zones(column):
@@ -234,7 +254,7 @@ def test_a_bad_date_is_located(column, cell):
         ("date,value,Value\n1,2,3", "appears twice"),
         ("date,value\n2024-01-31,1,25", "row 2 has more cells than the header"),
         ('date,value,note\n1,2,"open\n3,4,\n', "row 2: a quotation mark"),
-        (b"\xd0\xcf\x11\xe0" + bytes(60), "old .xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(60), "protected by a password"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\xff\xfe", "not plainly UTF-8|not a text file"),
         pytest.param("date,value\n" + "," * 200_000, "row 2 is longer than the limit", id="long line"),

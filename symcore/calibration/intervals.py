@@ -9,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from symcore.calibration import tables
-from symcore.calibration.fleet import FEWEST_INSTRUMENTS, FEWEST_READINGS
-from symcore.calibration.history import History, read_history
-from symcore.calibration.outlook import LARGE_FLEET, METHODS, SPEEDING_UP, Outlook, Settings, assess
-from symcore.calibration.plan import by_instrument, plan_group
+from symcore.calibration.forecasting.fleet import FEWEST_INSTRUMENTS, FEWEST_READINGS
+from symcore.calibration.forecasting.outlook import LARGE_FLEET, METHODS, SPEEDING_UP, Outlook, Settings, assess
+from symcore.calibration.forecasting.plan import by_instrument, plan_group
+from symcore.calibration.output import tables
+from symcore.calibration.reading.history import History, read_history
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
 from symcore.files.output import write_all
 from symcore.metrology import quantities
@@ -124,13 +124,13 @@ class IntervalPlan:
 
     def plot(self, instrument: object = None, parameter: object = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the readings, the forecast band and the limits; by default, of whatever is due first."""
-        from symcore.calibration.plot import plot_outlook
+        from symcore.calibration.output.plot import plot_outlook
 
         return plot_outlook(self._outlook(instrument, parameter), self._history, self._settings, ax)
 
     def report(self) -> "Report":
         """The results with their method and the most urgent instruments' plots, as a document."""
-        from symcore.calibration.page import intervals_report
+        from symcore.calibration.output.page import intervals_report
 
         return intervals_report(
             self._summary(), self.instruments, self._outlooks, self._group, self._history, self._settings
@@ -138,8 +138,8 @@ class IntervalPlan:
 
     def write(self, directory: str | os.PathLike[str], notation: str = "en", *, pdf: bool = False) -> list[Path]:
         """Write intervals.xlsx, .csv, .json, .png, .html, .tex and with `pdf` .pdf, all or none; return the paths."""
-        from symcore.calibration.plot import overview_png
-        from symcore.calibration.spreadsheet import csv_bytes, xlsx_bytes
+        from symcore.calibration.output.plot import overview_png
+        from symcore.calibration.output.spreadsheet import csv_bytes, xlsx_bytes
 
         sheets = {
             "Instruments": self.instruments,

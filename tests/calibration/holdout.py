@@ -13,10 +13,10 @@ import numpy as np
 from scipy import stats
 
 import symcore as sc
-from symcore.calibration.fleet import _Fleet
-from symcore.calibration.history import read_history
+from symcore.calibration.forecasting.fleet import _Fleet
+from symcore.calibration.forecasting.regression import fit_regression
+from symcore.calibration.reading.history import read_history
 from symcore.calibration.records import Record
-from symcore.calibration.regression import fit_regression
 from symcore.metrology.covariance import innovations
 
 LEVEL = 0.95

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import symcore as sc
-from symcore.calibration.fleet import fit_fleets
-from symcore.calibration.misfits import speeds_up
+from symcore.calibration.forecasting.fleet import fit_fleets
+from symcore.calibration.forecasting.misfits import speeds_up
+from symcore.calibration.forecasting.regression import fit_regression, fit_variables
 from symcore.calibration.records import Record
-from symcore.calibration.regression import fit_regression, fit_variables
 
 pytestmark = pytest.mark.filterwarnings("ignore:The due date lies far", "ignore:The drift is speeding up")
 

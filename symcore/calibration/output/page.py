@@ -4,11 +4,11 @@ from collections import Counter, UserString
 from collections.abc import Sequence
 from typing import Any
 
-from symcore.calibration import tables
-from symcore.calibration.history import History
-from symcore.calibration.outlook import Outlook, Settings
-from symcore.calibration.plan import GroupPlan
-from symcore.calibration.plot import stacked_plots
+from symcore.calibration.forecasting.outlook import Outlook, Settings
+from symcore.calibration.forecasting.plan import GroupPlan
+from symcore.calibration.output import tables
+from symcore.calibration.output.plot import stacked_plots
+from symcore.calibration.reading.history import History
 from symcore.display.typesetting.text import shortened
 from symcore.report.document import Report
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr, stdtrit
 
-from symcore.calibration.forecast import Forecast, square_of_line
+from symcore.calibration.forecasting.forecast import Forecast, square_of_line
+from symcore.calibration.forecasting.regression import fit_regression
 from symcore.calibration.records import Record
-from symcore.calibration.regression import fit_regression
 from symcore.metrology.covariance import DriftCovariance, factorise, innovations, mean_change
 from symcore.metrology.quantities import Array
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtrit
 
-from symcore.calibration.fleet import fit_fleets
-from symcore.calibration.forecast import Forecast
-from symcore.calibration.misfits import has_jump, speeds_up
+from symcore.calibration.forecasting.fleet import fit_fleets
+from symcore.calibration.forecasting.forecast import Forecast
+from symcore.calibration.forecasting.misfits import has_jump, speeds_up
+from symcore.calibration.forecasting.regression import can_fit, fit_regression, fit_variables
 from symcore.calibration.records import Record
-from symcore.calibration.regression import can_fit, fit_regression, fit_variables
 from symcore.progress import progress
 
 METHODS = ("auto", "regression", "canonical", "variables")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symcore.calibration.outlook import Outlook
+from symcore.calibration.forecasting.outlook import Outlook
 from symcore.metrology.policies import Policy, compare_policies
 from symcore.metrology.quantities import Array
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from symcore.calibration.outlook import NO_LIMITS, TOO_FEW, Outlook
-from symcore.calibration.plan import GroupPlan, InstrumentOutlook
+from symcore.calibration.forecasting.outlook import NO_LIMITS, TOO_FEW, Outlook
+from symcore.calibration.forecasting.plan import GroupPlan, InstrumentOutlook
 from symcore.display.numbers import rounded
 from symcore.display.typesetting.text import printable, shortened
 

@@ -10,8 +10,8 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from symcore.calibration.history import History
-from symcore.calibration.outlook import Outlook, Settings
+from symcore.calibration.forecasting.outlook import Outlook, Settings
+from symcore.calibration.reading.history import History
 from symcore.display.numbers import rounded
 from symcore.display.plots.curves import new_figure
 from symcore.display.plots.style import BLUE, GREEN, RED, default_axes, plain_label

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symcore.calibration.forecast import Forecast, square_of_line
+from symcore.calibration.forecasting.forecast import Forecast, square_of_line
 from symcore.calibration.records import Record
 from symcore.metrology.quantities import Array
 

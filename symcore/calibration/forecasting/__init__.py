@@ -1,0 +1,1 @@
+"""From records to due times and a plan for the group."""

@@ -1,0 +1,1 @@
+"""The results as rows, text, plots, a workbook and a page."""

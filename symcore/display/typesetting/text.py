@@ -42,7 +42,7 @@ _SPECIAL_IN_TEXT = {
     **{character: "\\" + character for character in "_%&#${}"},
     **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"},
-    **{'"': r"\textquotedbl{}", "[": "{[}", "]": "{]}"},
+    **{'"': r"\textquotedbl{}", "[": "{[}", "]": "{]}", "‒": r"\textendash{}", "―": r"\textemdash{}"},
     **{character: rf"\ensuremath{{{source}}}" for character, source in MATH_CHARACTERS.items()},
 }
 
@@ -68,8 +68,9 @@ def shortened(text: str, length: int) -> str:
 
 def escape(text: str) -> str:
     """The text for a LaTeX paragraph."""
-    escaped = "".join(_SPECIAL_IN_TEXT.get(c, c) for c in printable(text))
-    return re.sub(r"([-,'])(?=\1)", r"\1\\/", escaped)  # -- and ,, would fuse into other signs; {} stops no LuaTeX
+    # -- and << would fuse into other signs, and in LuaTeX an empty group does not part them.
+    parts = re.split(r"(?<=([-,'<>]))(?=\1)", printable(text))[::2]
+    return r"\/".join("".join(_SPECIAL_IN_TEXT.get(c, c) for c in part) for part in parts)
 
 
 def text_in_math(text: str) -> str:

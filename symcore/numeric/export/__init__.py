@@ -16,7 +16,7 @@ _LANGUAGES: dict[str, Callable[[Source, str], str]] = {
 }
 
 
-def export(source: Source, language: str, name: str) -> str:
+def export(source: Source, language: str, name: str, values: Mapping[str, object] | None = None) -> str:
     if str(language).lower() not in _LANGUAGES:
         raise SymcoreError(
             f"There is no export to {language!r}.{suggestion(language, _LANGUAGES)} "

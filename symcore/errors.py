@@ -1,5 +1,6 @@
 """The one error and the one warning that users meet."""
 
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -32,4 +33,12 @@ def warn_of_constant_time(parameters: Collection[str], remedy: str) -> None:
     for name in ("t", "time"):
         if name in parameters:
             caveat = f"{name} is taken as a constant parameter, not as the running time. {remedy}"
-            warnings.warn(f"{caveat} If a constant is meant, give it another name.", SymcoreWarning, stacklevel=3)
+            warn(f"{caveat} If a constant is meant, give it another name.")
+
+
+def warn(message: str) -> None:
+    """Give a `SymcoreWarning` that points at the caller's own line, however deep in symcore it arose."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("symcore", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SymcoreWarning, stacklevel=level)

@@ -62,6 +62,7 @@ class Condition:
 
     relation: Any
     reason: str
+    _plain = None  # the condition that this one restates
 
     def __init__(self, relation: Any, reason: str) -> None:
         if relation is not None:
@@ -75,7 +76,18 @@ class Condition:
     def __str__(self) -> str:
         return self.reason if self.relation is None else f"{self.relation}: {self.reason}"
 
-    def _at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Condition":
+    @property
+    def plain(self) -> "Condition":
+        """The condition in symbols without assumptions."""
+        return self._plain or self
+
+    def restated(self, relation: Any) -> "Condition":
+        """The same condition, shown as this relation in the caller's symbols."""
+        twin = object.__new__(Condition)
+        vars(twin).update(relation=relation, reason=self.reason, _plain=self.plain)
+        return twin
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Condition":
         """The condition after a substitution; one that then fails is an error naming the values."""
         involved = {s: v for s, v in values.items() if self.relation is not None and self.relation.has(s)}
         if not involved:
@@ -88,7 +100,7 @@ class Condition:
             # A rate 1/T at T = 0, say: the sign of its limit decides.
             near = self
             for symbol, value in involved.items():
-                near = near._near(symbol, value)
+                near = near.near(symbol, value)
             return near
         if relation is sp.false:
             place = ", ".join(f"{symbol} = {_decimal(value)}" for symbol, value in involved.items())
@@ -97,7 +109,7 @@ class Condition:
             )
         return Condition(relation, self.reason)
 
-    def _near(self, symbol: sp.Symbol, point: sp.Expr) -> "Condition":
+    def near(self, symbol: sp.Symbol, point: sp.Expr) -> "Condition":
         """The condition as `symbol` tends to `point`."""
         if self.relation is None or not self.relation.has(symbol):
             return self
@@ -138,10 +150,15 @@ class Conditions(tuple[Condition, ...]):
     def of(conditions: Iterable[Condition]) -> "Conditions":
         """Each relation once, and none that always holds."""
         distinct: dict[object, Condition] = {}
-        for each in conditions:
+        for each in (condition.plain for condition in conditions):
             if each.relation is not sp.true:
                 distinct.setdefault(each.reason if each.relation is None else each.relation, each)
         return Conditions(distinct.values())
+
+    @property
+    def relations(self) -> list[sp.Basic]:
+        """What calls check."""
+        return [each.relation for each in self if each.relation is not None]
 
     def _positive(self) -> set[sp.Symbol]:
         """The parameters that these keep from being negative."""

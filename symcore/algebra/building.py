@@ -132,7 +132,7 @@ def with_own_variable(integral: sp.Integral) -> sp.Integral:
         function = function.xreplace({variable: own})
         limits = [(x, *(end.xreplace({variable: own}) for end in ends)) for x, *ends in limits]
         limits.append((own, *bounds))
-    return sp.Integral(function, *limits)
+    return integral.func(function, *limits)
 
 
 def size(expr: sp.Basic) -> int:

@@ -2,93 +2,18 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.building import rebuild, substitute, with_own_variable
+from symcore.algebra.building import substitute
 from symcore.algebra.compact import Writer, compact
-from symcore.algebra.implicit import Call
+from symcore.algebra.derivatives import differentiate
+from symcore.algebra.implicit import Call, line
 from symcore.algebra.infinity import at_infinity
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
 from symcore.errors import SymcoreError
 
-
-class _LowerGamma(sp.Function):
-    """SymPy differentiates by the order into Meijer's G; an integral can be read and evaluated."""
-
-    stock = sp.lowergamma
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        order, x = self.args
-        lower = self.stock is sp.lowergamma
-        if argindex == 2:
-            return (1 if lower else -1) * x ** (order - 1) * sp.exp(-x)
-        u = sp.Dummy("u")
-        return sp.Integral(u ** (order - 1) * sp.exp(-u) * sp.log(u), (u, 0, x) if lower else (u, x, sp.oo))
-
-
-class _UpperGamma(_LowerGamma):
-    stock = sp.uppergamma
-
-
-class _Abs(sp.Function):
-    """|x| of a real x."""
-
-    stock = sp.Abs
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return sp.sign(self.args[0])
-
-
-class _Step(sp.Function):
-    """A function that is flat between its jumps."""
-
-    stock = sp.sign
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return sp.S.Zero
-
-
-_STEPS = [type(f"_{f.__name__}", (_Step,), {"stock": f}) for f in (sp.floor, sp.ceiling, sp.Heaviside)]
-_OWN: list[Any] = [_LowerGamma, _UpperGamma, _Abs, _Step, *_STEPS]
-_STAND_INS = {each.stock: each for each in _OWN}
-
-
-def _swap(expr: sp.Basic, functions: dict[type, type]) -> sp.Basic:
-    def replace(part: sp.Basic) -> sp.Basic | None:
-        if part.func in functions:
-            return functions[part.func](*(rebuild(argument, replace) for argument in part.args))
-        return None
-
-    return rebuild(expr, replace)
-
-
-def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """d expr / d symbol, for real parameters."""
-    expr = rebuild(expr, lambda part: with_own_variable(part) if _binds(part, symbol) else None)
-    derivative = _swap(expr, _STAND_INS).diff(symbol)
-    return _swap(derivative, {stand_in: stock for stock, stand_in in _STAND_INS.items()})
-
-
-def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
-    """Return (slope, intercept) if `expr` is linear in x."""
-    if not expr.has(x):
-        return sp.S.Zero, expr
-    if expr == x:
-        return sp.S.One, sp.S.Zero
-    if expr.is_Add:
-        parts = [line(term, x) for term in expr.args]
-        if None in parts:
-            return None
-        return sp.Add(*(part[0] for part in parts if part)), sp.Add(*(part[1] for part in parts if part))
-    factor, rest = expr.as_independent(x, as_Add=False)
-    inner = line(rest, x) if expr.is_Mul and factor != 1 else None
-    return inner and (factor * inner[0], factor * inner[1])
-
-
-def _binds(part: sp.Basic, symbol: sp.Symbol) -> bool:
-    return isinstance(part, sp.Integral) and symbol in part.variables
+__all__ = ["differentiate", "is_defined", "leading_term", "limit", "line", "put_in"]
 
 
 def is_defined(expr: sp.Basic) -> bool:

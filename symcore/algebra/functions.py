@@ -6,7 +6,28 @@ import mpmath
 import sympy as sp
 
 
-class Phi(sp.Function):
+def normal_cdf(z: Any) -> Any:
+    from scipy.special import ndtr
+
+    return mpmath.ncdf(z) if isinstance(z, mpmath.mpf) else ndtr(z)
+
+
+def normal_quantile(p: Any) -> Any:
+    from scipy.special import ndtri
+
+    return _normal_quantile(p) if isinstance(p, mpmath.mpf) else ndtri(p)
+
+
+class _Lambdified:
+    """Under `sympy.lambdify`, a call of the function `_imp_` of this module."""
+
+    def _pythoncode(self: Any, printer: Any) -> str:
+        return f"{printer._module_format(f'{__name__}.{self._imp_.__name__}')}({printer._print(self.args[0])})"
+
+    _numpycode = _scipycode = _mpmathcode = _pythoncode
+
+
+class Phi(_Lambdified, sp.Function):
     """Φ(z), the probability that a standard normal variable is at most z."""
 
     nargs = 1
@@ -17,11 +38,7 @@ class Phi(sp.Function):
             return z.args[0]
         return {sp.S.Zero: sp.S.Half, sp.oo: sp.S.One, -sp.oo: sp.S.Zero}.get(z)
 
-    @staticmethod
-    def _imp_(z: Any) -> Any:  # what sympy.lambdify calls
-        from scipy.special import ndtr
-
-        return mpmath.ncdf(z) if isinstance(z, mpmath.mpf) else ndtr(z)
+    _imp_ = staticmethod(normal_cdf)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
@@ -46,7 +63,7 @@ def _normal_quantile(p: mpmath.mpf) -> mpmath.mpf:
         return mpmath.sqrt(2) * mpmath.erfinv(2 * p - 1)
 
 
-class PhiInverse(sp.Function):
+class PhiInverse(_Lambdified, sp.Function):
     """Φ⁻¹(p), the quantile of the standard normal law."""
 
     nargs = 1
@@ -57,11 +74,7 @@ class PhiInverse(sp.Function):
             return p.args[0]
         return {sp.S.Half: sp.S.Zero, sp.S.One: sp.oo, sp.S.Zero: -sp.oo}.get(p)
 
-    @staticmethod
-    def _imp_(p: Any) -> Any:  # what sympy.lambdify calls
-        from scipy.special import ndtri
-
-        return _normal_quantile(p) if isinstance(p, mpmath.mpf) else ndtri(p)
+    _imp_ = staticmethod(normal_quantile)
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.sqrt(2 * sp.pi) * sp.exp(self**2 / 2)
@@ -79,3 +92,12 @@ class PhiInverse(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = rf"\Phi^{{-1}}\left({printer._print(self.args[0])}\right)"
         return rf"\left[{text}\right]^{{{exp}}}" if exp else text
+
+
+def _bracketed(function: sp.Function, printer: Any) -> str:
+    return f"({getattr(printer, f'_print_{type(function).__name__}')(function)})"
+
+
+# SymPy prints these for SciPy as a product without brackets, so that 1/lowergamma(a, x) lambdifies to a wrong number.
+# Every Weibull availability has one.
+sp.lowergamma._scipycode = sp.uppergamma._scipycode = _bracketed

@@ -1,12 +1,16 @@
 """SymPy nodes for values that a numeric routine computes: roots, solvers, chains of definitions."""
 
+import base64
 import hashlib
+import pickle
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import sympy as sp
 
+from symcore.algebra.building import substitute
 from symcore.algebra.parsing import Value, parameters_of, parse
 
 
@@ -17,8 +21,7 @@ class Routine:
     kind: ClassVar[str] = "implicit"
 
     def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
-        moved = sp.Dummy(symbol.name, real=True)
-        return Call(Slope(f"{self.name}'"), sp.Lambda(moved, call.xreplace({symbol: moved})), symbol)
+        return numeric_slope(call, symbol, f"{self.name}'")
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,21 @@ class Root(Routine):
     def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
         function, low, high, *otherwise = call.operands
         (unknown,), residual = function.variables, function.expr
+        if may_jump(residual, unknown):  # the sign may change at a jump, where no equation holds
+            return super().derivative(call, symbol)
         found = Call(self, function, low, high) if not otherwise else call
         slope = (-residual.diff(symbol) / residual.diff(unknown)).xreplace({unknown: found})
         return (
             sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True)) if otherwise else slope
         )
+
+
+@dataclass(frozen=True)
+class Fading(Routine):
+    """What is only known to tend to 0 as the first operand grows and the others stay. It serves limits alone."""
+
+    name: str
+    label: str  # so that two of them do not cancel
 
 
 @dataclass(frozen=True)
@@ -89,7 +102,21 @@ class Scope:
         return patterns != (sp.Piecewise,) and sp.Basic.has(self, *patterns)
 
 
-class Call(Scope, sp.Expr):
+class Printable:
+    """Under `sympy.lambdify`, a call of symcore's own numeric function."""
+
+    __slots__ = ()
+
+    def _pythoncode(self: Any, printer: Any) -> str:
+        symbols = sorted(self.free_symbols, key=sp.default_sort_key)
+        function = printer._module_format("symcore.numeric.lambdified.solved_by_symcore")
+        packed = base64.b64encode(zlib.compress(pickle.dumps((self, symbols)))).decode()
+        return f"{function}({', '.join([repr(packed), *map(printer._print, symbols)])})"
+
+    _numpycode = _scipycode = _mpmathcode = _lambdacode = _pythoncode
+
+
+class Call(Scope, Printable, sp.Expr):
     """routine(*operands), where an operand is an expression or a `sympy.Lambda`."""
 
     is_commutative = True
@@ -162,6 +189,45 @@ def solved(
 def _closed_over(function: sp.Lambda) -> sp.Lambda:
     own = {variable: sp.Dummy(variable.name) for variable in function.variables}
     return sp.Lambda(tuple(own.values()), function.expr.xreplace(own))
+
+
+def numeric_slope(expr: sp.Expr, symbol: sp.Symbol, name: str) -> sp.Expr:
+    """The derivative by extrapolated differences."""
+    moved = sp.Dummy(symbol.name, real=True)
+    return Call(Slope(name), sp.Lambda(moved, substitute(expr, {symbol: moved})), symbol)
+
+
+def is_moving(part: sp.Basic, variable: sp.Symbol, parameter: sp.Symbol) -> bool:
+    """Whether a routine or a staircase may hide a jump in the variable that moves with the parameter."""
+    is_arithmetic = isinstance(part, Call) and part.routine.kind == "stepwise"
+    return not is_arithmetic and {variable, parameter} <= part.free_symbols
+
+
+def may_jump(expr: sp.Basic, x: sp.Symbol) -> bool:
+    """Whether the expression has cases or steps in x, other than those that an integral smooths."""
+    steps = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
+    parts = [
+        *expr.atoms(sp.Rel),
+        *(part for part in expr.atoms(sp.Function) if getattr(part, "stock", part.func) in steps),
+    ]
+    free = expr.free_symbols
+    return any(x in part.free_symbols <= free for part in parts)
+
+
+def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """Return (slope, intercept) if `expr` is linear in x."""
+    if not expr.has(x):
+        return sp.S.Zero, expr
+    if expr == x:
+        return sp.S.One, sp.S.Zero
+    if expr.is_Add:
+        parts = [line(term, x) for term in expr.args]
+        if None in parts:
+            return None
+        return sp.Add(*(part[0] for part in parts if part)), sp.Add(*(part[1] for part in parts if part))
+    factor, rest = expr.as_independent(x, as_Add=False)
+    inner = line(rest, x) if expr.is_Mul and factor != 1 else None
+    return inner and (factor * inner[0], factor * inner[1])
 
 
 def kind_of(expr: sp.Basic) -> str:

@@ -5,12 +5,14 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import NoReturn, Protocol, TypeAlias
 
 import sympy as sp
+from sympy.core.alphabets import greeks
 
 from symcore.algebra.building import MAX_DIGITS, Oversized, apply, check_number, rebuild
 from symcore.algebra.functions import Phi
@@ -50,6 +52,11 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/^(),<>=])"
     r"|(?P<other>\S)"
 )
+_A_TIMEDELTA = (
+    "A timedelta has a unit, and a model has none. Give a number in the unit of the rates, "
+    "as in duration / numpy.timedelta64(1, 'h')."
+)
+_GREEK = re.compile(rf"[Α-ω]|(?i:{'|'.join(greeks)})(?![^\W\d_])")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∙": "*", "÷": "/", "∞": " oo "}
     | {"≤": "<=", "≥": ">=", "≠": "!="}
@@ -68,6 +75,8 @@ def parse(value: Value) -> sp.Expr:
         return _checked_sympy(value)
     if hasattr(value, "_as_term"):
         return value._as_term()
+    if isinstance(value, timedelta) or getattr(getattr(value, "dtype", None), "kind", None) == "m":
+        raise SymcoreError(_A_TIMEDELTA)
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
@@ -204,8 +213,8 @@ class _Parser:
             number, rest = (factor if sign == "*" else 1 / factor).as_coeff_Mul()
             coefficient = check_number(coefficient * number)
             factors.append(rest)
-            # 2λ is plain; 1/2λ and 2h are not.
-            juxtaposed = bare_number and sign == "*" and re.match("[Α-ω]", self.tokens[-1][1])
+            # 2λ and 2lambda are plain; 1/2λ and 2h are not.
+            juxtaposed = bare_number and sign == "*" and _GREEK.match(self.tokens[-1][1])
             sign = "*" if juxtaposed else self.take("*", "/")
         result = _real(sp.Mul(coefficient, *factors))
         for term in sp.Add.make_args(result):

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, equation, restored
 from symcore.laws import standard
 from symcore.laws.curves import Curves, not_negative
 from symcore.laws.custom import HazardCurves, SurvivalCurves
@@ -15,7 +15,7 @@ from symcore.laws.incomplete import AbstractCurves
 from symcore.laws.sums import add
 
 
-class Law:
+class Law(Model):
     """The law of a random quantity X, with survival P(t) = Pr(X > t).
 
     Its measures return Formulas. Models build on `curves`, which takes and returns bare expressions.
@@ -61,7 +61,7 @@ class Law:
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         """The least and the greatest value that the quantity can take."""
-        return self.curves.support
+        return restored(self, self.curves.support)
 
     def survival(self, t: Value = "t") -> Formula:
         """P(t), the probability of exceeding t."""

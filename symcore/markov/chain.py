@@ -1,6 +1,5 @@
 """`MarkovChain`: a state graph in continuous time, and its measures."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
 from types import MappingProxyType
@@ -10,8 +9,8 @@ import sympy as sp
 
 from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import Value, parameters_of, parse
-from symcore.errors import SymcoreError, SymcoreWarning, listing
-from symcore.formula import Formula, Notation
+from symcore.errors import SymcoreError, listing, warn
+from symcore.formula import Formula, Model, Notation, restored, with_inputs
 from symcore.markov import definition, exploration, lumping, measures
 from symcore.markov.definition import State, Transitions
 from symcore.markov.equations import Equations, indexed, must_leave, not_negative
@@ -24,7 +23,7 @@ from symcore.steps import Condition, Step
 _States = Iterable[State] | Callable[[Any], object] | State
 
 
-class MarkovChain:
+class MarkovChain(Model):
     """States joined by constant rates: `MarkovChain({("up", "down"): "lambda", ...}, up=["up"], start="up")`.
 
     `transitions` is {(from, to): rate}, a list of (from, to, rate) or a generator matrix. `up` lists the
@@ -44,11 +43,9 @@ class MarkovChain:
         self._blocks: dict[State, tuple[State, ...]] = {}
         self._graph = Graph.reached(states, rates, self.start)
         if unreached := [state for state in states if state not in self._graph.index]:
-            warnings.warn(
+            warn(
                 f"The states {braced(unreached)} are unreachable from the start {self.start!r}, so they have "
-                "probability 0. Check their spelling and the arrows' directions.",
-                SymcoreWarning,
-                stacklevel=3,
+                "probability 0. Check their spelling and the arrows' directions."
             )
         return self
 
@@ -76,11 +73,13 @@ class MarkovChain:
         max_states: int = exploration.MAX_STATES,
     ) -> "MarkovChain":
         """All that `start` leads to, where `successors(state)` gives {next state: rate}; `up` may be a test."""
-        return cls(exploration.explore(successors, start, max_states=max_states), up, start)
+        rates: list[Value] = []
+        chain = cls(exploration.explore(successors, start, max_states=max_states, given=rates), up, start)
+        return with_inputs(chain, rates)
 
     @property
     def transitions(self) -> Mapping[tuple[State, State], sp.Expr]:
-        return MappingProxyType(self._rates)
+        return MappingProxyType(restored(self, self._rates))
 
     @property
     def blocks(self) -> dict[State, tuple[State, ...]]:

@@ -17,18 +17,26 @@ MAX_STATES = 100_000
 _TRANSITIONS_PER_STATE = 20
 
 
-def explore(successors: Successors, start: Hashable, *, max_states: int = MAX_STATES) -> Transitions:
+def explore(
+    successors: Successors, start: Hashable, *, max_states: int = MAX_STATES, given: list[Value] | None = None
+) -> Transitions:
     """Return {(from, to): rate} for all that can be reached from `start`, breadth first.
 
     `successors(state)` gives {next state: rate} or (next state, rate) pairs. Rates to one state add up;
-    a zero rate and a move to the same state are no transitions.
+    a zero rate and a move to the same state are no transitions. `given` collects the rates as they were returned.
     """
     if not callable(successors):
         raise SymcoreError("successors must be a function from a state to its {next state: rate}.")
     if isinstance(max_states, bool) or not isinstance(max_states, int) or max_states < 1:
         raise SymcoreError(f"max_states must be a positive whole number, not {max_states!r}.")
     _require_hashable(start)
-    read_rate = lru_cache(maxsize=None, typed=True)(parse)  # a large chain has few distinct rates
+
+    def read(value: Value) -> sp.Expr:
+        if given is not None:
+            given.append(value)
+        return parse(value)
+
+    read_rate = lru_cache(maxsize=None, typed=True)(read)  # a large chain has few distinct rates
     moves_left = _TRANSITIONS_PER_STATE * max(max_states, MAX_STATES)
     known = {start: start}  # maps each state to its first copy, so that the others are freed
     queue = [start]
@@ -36,7 +44,7 @@ def explore(successors: Successors, start: Hashable, *, max_states: int = MAX_ST
     for state in progress(iter(queue), "Exploring states"):
         for target, value in _moves(successors, state):
             try:
-                rate = read_rate(value) if isinstance(value, Hashable) else parse(value)
+                rate = read_rate(value) if isinstance(value, Hashable) else read(value)
             except SymcoreError as error:
                 raise SymcoreError(f"The rate from {state!r} to {target!r}: {error}") from None
             moves_left -= 1

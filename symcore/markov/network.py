@@ -8,7 +8,7 @@ import sympy as sp
 from symcore.algebra.compact import compact
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Formula, Notation
+from symcore.formula import Formula, Model, Notation
 from symcore.markov import definition, routes
 from symcore.markov.cycle import restarting
 from symcore.markov.definition import State
@@ -21,7 +21,7 @@ _ROUNDING = 1e-15
 _ACTIVITIES_TO_LIST = 40
 
 
-class ActivityNetwork:
+class ActivityNetwork(Model):
     """Activity i succeeds with probability `success[i]` (1 if not given), and then j follows with
     probability `transitions[i, j]`. Work stops when it reaches `end`.
 

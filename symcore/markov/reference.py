@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, ctx
 
+from symcore.algebra.parsing import parse
 from symcore.markov.chain import MarkovChain
 
 MOST_DENSE_STATES = 64
@@ -37,7 +38,7 @@ def reference_measures(
     point = {sp.Symbol(name): sp.Float(repr(x), 50) for name, x in values.items() if abs(x) < 1e308}
     if len(chain.states) > _MOST_SPARSE_STATES:
         return {}, ""
-    numbers = {rate: rate.xreplace(point).evalf(50) for rate in set(chain.transitions.values())}
+    numbers = {rate: parse(rate).xreplace(point).evalf(50) for rate in set(chain.transitions.values())}
     if not all(number.is_Number and number.is_finite and number >= 0 for number in numbers.values()):
         return {}, ""
     if any(0 < number < _SLOWEST_RATE for number in numbers.values()):

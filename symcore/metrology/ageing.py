@@ -8,12 +8,12 @@ import sympy as sp
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import Law, finite, not_negative
 from symcore.metrology.fitness import AgeingCurves, Fitness, P, Q
 
 
-class Ageing:
+class Ageing(Model):
     """Equipment with a reliability P(t). Source: Efremov, Michaylov and Okrepilov (2025)."""
 
     curves: Fitness

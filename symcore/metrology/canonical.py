@@ -1,9 +1,7 @@
 """Pugachev's canonical decomposition of a drifting parameter, and the individual forecast that it gives."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -14,8 +12,8 @@ from scipy.special import ndtr
 
 from symcore.algebra.compact import compact
 from symcore.algebra.parsing import Value, parameters_of, parse
-from symcore.errors import SymcoreError, SymcoreWarning, listing
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.errors import SymcoreError, listing, warn
+from symcore.formula import Condition, Formula, Model, Step, equation, restored
 from symcore.metrology import quantities
 from symcore.metrology.covariance import NOT_A_COVARIANCE, estimate, factorise, innovations
 from symcore.metrology.first_time import first_time
@@ -25,7 +23,7 @@ _MOST_EXACT = 8
 _MOST_OPERATIONS = 1500
 
 
-class CanonicalDecomposition:
+class CanonicalDecomposition(Model):
     """x(i) = m(i) + Σ V_ν φ_ν(i): a parameter at verifications i = 1, 2, ..., with uncorrelated V_ν.
 
     The coordinate functions φ_ν are the columns of L, and the variances D_ν of the V_ν the diagonal of D,
@@ -77,23 +75,21 @@ class CanonicalDecomposition:
         if smooth:
             return cls(table.mean(axis=0), estimate(moments - moments[0], table), moments)
         if count < 5 * size:
-            warnings.warn(
+            warn(
                 f"The sample covariance of {count} instruments at {size} times fits their accidents, so the "
-                "forecast is worse than its variance says. Use smooth=True, or 5 instruments to each time.",
-                SymcoreWarning,
-                stacklevel=2,
+                "forecast is worse than its variance says. Use smooth=True, or 5 instruments to each time."
             )
         return cls(table.mean(axis=0), np.cov(table, rowvar=False), moments)
 
-    @cached_property
+    @property
     def coordinate_functions(self) -> sp.ImmutableMatrix:
         """L, whose column ν is φ_ν."""
-        return sp.ImmutableMatrix(self._functions.tolist())
+        return restored(self, sp.ImmutableMatrix(self._functions.tolist()))
 
-    @cached_property
+    @property
     def variances(self) -> tuple[sp.Expr, ...]:
         """The D_ν; 0 for a reading that the earlier ones determine."""
-        return tuple(map(parse, self._variances.tolist()))
+        return restored(self, tuple(map(parse, self._variances.tolist())))
 
     def forecast(self, readings: Iterable[Value], at: int) -> Formula:
         """m_k(i), the forecast for verification i = `at` from the first k `readings`."""

@@ -10,7 +10,7 @@ from symcore.algebra.building import substitute
 from symcore.algebra.compact import compact
 from symcore.algebra.parsing import Value, parameters_of
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import finite, not_negative, positive
 from symcore.metrology.verdict import Verdict, figures_at, told_apart
 
@@ -24,7 +24,7 @@ _SUCCESS = {False: sp.Symbol("K_T"), True: sp.Symbol("K_T^M")}
 _EFFECT = {False: sp.Symbol("E"), True: sp.Symbol("E^M")}
 
 
-class ServiceEconomics:
+class ServiceEconomics(Model):
     """An item is used once, with or without metrological servicing beforehand.
 
     It is `serviceable` (P_s) with some probability. Servicing leaves a good item alone if the instruments are

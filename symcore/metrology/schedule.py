@@ -8,7 +8,7 @@ from symcore.algebra.functions import PhiInverse
 from symcore.algebra.implicit import Call, kind_of
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import Law
 from symcore.metrology.ageing import P, proper_probability, read_life
 from symcore.metrology.integrals import scoped
@@ -16,7 +16,7 @@ from symcore.metrology.integrals import scoped
 _T = sp.Function("t")
 
 
-class VerificationSchedule:
+class VerificationSchedule(Model):
     """Verifications at t_1, t_2, ... such that P(t_k)/P(t_(k−1)) = `reliability`, for any law of `life`.
 
     An instrument that has passed one verification is then still fit at the next with that probability.

@@ -18,6 +18,9 @@ def resolve(name: object, known: Collection[str]) -> str:
         return text
     if text.endswith("_") and keyword.iskeyword(text[:-1]) and text[:-1] in known:
         return text[:-1]
+    for spelling in ("\\" + text, "\\" + text.removesuffix("_")):  # a symbol that was named in TeX
+        if spelling in known:
+            return spelling
     advice = f"The parameters are {listing(in_order(set(known)), 30)}." if known else "There are none."
     raise SymcoreError(f"There is no parameter {text!r}.{suggestion(text, known)} {advice}")
 
@@ -53,8 +56,9 @@ def as_array(name: str, value: Any) -> Any:
         array = np.asarray(value)
         if np.ma.is_masked(value):
             raise TypeError
-        if array.dtype.kind in "OU":
-            return np.array([_as_float(item) for item in array.ravel().tolist()]).reshape(array.shape)
+        if array.dtype.kind in "OUm":
+            items = array.flat if array.dtype.kind == "m" else array.ravel().tolist()
+            return np.array([_as_float(item) for item in items]).reshape(array.shape)
         if array.dtype.kind not in "iuf":
             raise TypeError
         return array.astype(float, copy=False)

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symcore.algebra.parsing import Value, in_order, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import Deterministic, Law, MeanOnly, as_law, positive
 from symcore.renewal import in_time
 from symcore.renewal.equations import Flow, integral_equations
@@ -21,7 +21,7 @@ _TOLERANCE = 1e-9
 _HOURS_IN_A_YEAR = 8760
 
 
-class Renewal:
+class Renewal(Model):
     """A unit that works for a random `life`, is down for a `repair`, and starts again.
 
     With no `repair` it is replaced at once. The replacement is new, unless `spare` gives the law of life

@@ -9,7 +9,7 @@ from symcore.algebra.compact import tidy
 from symcore.algebra.implicit import kind_of
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Step, carrying, equation
 from symcore.laws import Law, MeanOnly, Weibull, as_law, duration_conditions, not_negative
 
 MODERATE_LOADS = Condition(None, "Sedyakin's principle fits only moderate changes of load")
@@ -89,6 +89,7 @@ def _equal_resources(life: Law, spare: Law, time: sp.Expr) -> sp.Eq:
     return equation(while_alive(life.curves.resource(age)), while_alive(spare.curves.resource(time)))
 
 
+@carrying
 def equivalent_age(life: Law, spare: Law, t: Value = "t") -> Formula:
     """x(t), the time of work that wears a unit as much as the time t in storage does.
 

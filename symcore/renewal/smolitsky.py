@@ -38,7 +38,7 @@ class VaryingLoadCurves(LoadedCurves):
             self._scaled = None
         if self._scaled is None:
             self._require_smooth()
-        at_start = (each._at({self._time: sp.S.Zero}) for each in self._law.conditions if not _is_check(each))
+        at_start = (each.at({self._time: sp.S.Zero}) for each in self._law.conditions if not _is_check(each))
         self.conditions = (*at_start, MODERATE_LOADS)
 
     def _require_smooth(self) -> None:

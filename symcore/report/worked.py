@@ -45,7 +45,7 @@ class Worked:
 
 
 def work_out(formula: Formula, values: Mapping[Any, Any]) -> Worked:
-    given = by_name(values, formula.parameters)
+    formula, given = formula.plain, by_name(values, formula.parameters)
     inputs = {name: number(given[name], name, finite=False) for name in formula.parameters if name in given}
     result = float(formula(given | inputs))
     bare = Worked(inputs, inputs, [(formula.name, None, result)])

@@ -7,11 +7,12 @@ import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError, suggestion
+from symcore.formula import Model
 
 MODES = ("hot", "warm", "cold")
 
 
-class Component:
+class Component(Model):
     """`count` identical units, each failing at the rate `failure` and repaired at the rate `repair`.
 
     Without `repair` a failure is final. `standby_failure` is the failure rate in warm standby.
@@ -40,7 +41,7 @@ class Component:
         return f"<Component {self.name!r}, count {self.count}>"
 
 
-class Assembly:
+class Assembly(Model):
     """The description of a `System`, without its measures."""
 
     def __init__(

@@ -50,26 +50,31 @@ def shown_names(notation: Notation, present: Collection[str] = ()) -> Mapping[st
     return {name: shown for name, shown in names.items() if shown not in present}
 
 
+def _without_backslashes(name: str) -> str:
+    r"""SymPy users name symbols in TeX, as \lambda_1. Only a Greek letter is taken so; other commands stay text."""
+    return re.sub(r"\\([A-Za-z]+)", lambda found: found[1] if found[1] in _SPELT_GREEK else found[0], name)
+
+
 def is_name(text: str) -> bool:
     return not text[:1].isdigit() and _NAME.fullmatch(text) is not None
 
 
 def is_word(name: str) -> bool:
     """Whether the name's main part has several letters, so that it would run into a neighbour."""
-    match = _NAME.fullmatch(name)
+    match = _NAME.fullmatch(name := _without_backslashes(name))
     stem = match["base"].rstrip("0123456789") if match else name
     return len(stem) > 1 and stem not in _SPELT_GREEK
 
 
 def is_greek(name: str) -> bool:
-    stem = re.split(r"[_^\d]", name)[0]
+    stem = re.split(r"[_^\d]", _without_backslashes(name))[0]
     return stem in _SPELT_GREEK or stem in GREEK
 
 
 @lru_cache(maxsize=4096)
 def symbol_latex(name: str) -> str:
     """`m21`, `mu_repair`, `Т^*_в` or `P_{any text}` as a symbol with its scripts."""
-    match = _NAME.fullmatch(name)
+    match = _NAME.fullmatch(name := _without_backslashes(name))
     if match is None or (match["before"] and match["after"]):
         return f"{{{text_in_math(name)}}}"
     base, indices = match["base"], (match["indices"] or "").split("_")[1:]

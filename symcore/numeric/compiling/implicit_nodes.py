@@ -2,9 +2,8 @@
 
 import sympy as sp
 
-from symcore.algebra.calculus import line
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import Call, Kernel, Root, Slope
+from symcore.algebra.implicit import Call, Kernel, Root, Slope, line
 from symcore.errors import SymcoreError
 
 

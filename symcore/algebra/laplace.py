@@ -16,6 +16,23 @@ def has_simple_poles(denominator: Polynomial, s: int) -> bool:
     return all(factor.degrees()[s] <= 2 for factor, _ in factors_of(denominator)[1])
 
 
+def poles(transform: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
+    """The distinct poles, or none unless they all solve linear or quadratic equations."""
+    ring = Ring([transform, s])
+    write, index, found = Writer(ring).write, ring.atoms.index(s), []
+    for factor, _ in factors_of(ring.quotient(transform).bottom)[1]:
+        *lower, leading = map(ring.whole, coefficients(factor, index))
+        if len(lower) > 2:
+            return []
+        if len(lower) == 2:
+            centre = -lower[1] / (ring.whole(2) * leading)
+            half_gap = sp.sqrt(write((centre * centre - lower[0] / leading) * ring.whole(4))) / 2
+            found += [write(centre) + half_gap, write(centre) - half_gap]
+        elif lower:
+            found.append(write(-lower[0] / leading))
+    return found
+
+
 def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = False) -> sp.Expr | None:
     """The function of `t` with this transform; None unless its poles solve linear or quadratic equations.
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symcore.algebra.compact import Writer
 from symcore.algebra.rational import Quotient, Ring, TooLarge
-from symcore.markov.cycle import Cycle
+from symcore.markov.cycle import Cycle, Rewards
 
 # {(n, m): c} stands for the sum of c/(s + decays[n])^m.
 _Fractions = dict[tuple[int, int], Quotient]
@@ -20,11 +20,11 @@ _MOST_STEPS = 40_000
 _MOST_TERMS = 200
 
 
-def without_returns(cycle: Cycle, t: sp.Expr) -> sp.Expr | None:
+def without_returns(cycle: Cycle, start: Rewards, t: sp.Expr) -> sp.Expr | None:
     """The mean of the reward `cycle.top` at time t, as a sum of exponentials; None if that is too large."""
-    ring = Ring(cycle.values)
+    ring = Ring([*cycle.values, *start.values()])
     try:
-        decays, fractions = _transform(cycle, ring)
+        decays, fractions = _transform(cycle, start, ring)
     except TooLarge:
         return None
     write = Writer(ring).write
@@ -36,7 +36,7 @@ def without_returns(cycle: Cycle, t: sp.Expr) -> sp.Expr | None:
     )
 
 
-def _transform(cycle: Cycle, ring: Ring) -> tuple[list[Quotient], _Fractions]:
+def _transform(cycle: Cycle, start: Rewards, ring: Ring) -> tuple[list[Quotient], _Fractions]:
     sources: list[dict[int, Quotient]] = [{} for _ in range(cycle.size)]
     totals = [ring.whole(0)] * cycle.size
     for (source, target), rate in cycle.rates.items():
@@ -61,7 +61,7 @@ def _transform(cycle: Cycle, ring: Ring) -> tuple[list[Quotient], _Fractions]:
             for key, weight in found[source].items():
                 add(inflow, key, weight * rate)
         own = poles[state]
-        found[state] = {} if sources[state] else {(own, 1): ring.whole(1)}
+        found[state] = {(own, 1): ring.quotient(start[state])} if state in start else {}
         for (pole, times), weight in inflow.items():
             if pole == own:
                 add(found[state], (own, times + 1), weight)

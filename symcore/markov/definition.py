@@ -1,22 +1,21 @@
-"""Reading what a user gives for a chain: transitions or a generator matrix, and sets of states."""
+"""Reading what a user gives for a state graph: its transitions, sets of its states, and its start."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import lru_cache
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import sparse
 
 from symcore.algebra.compact import compact
 from symcore.algebra.parsing import parse
-from symcore.errors import SymcoreError, listing, suggestion
+from symcore.errors import SymcoreError, listing, suggestion, warn
 
 State = Hashable
 Transitions = dict[tuple[State, State], sp.Expr]
 
-_ROUNDING_IN_A_ROW = 1e-9
+_ROUNDING_OF_A_START = 1e-6  # what single precision leaves
 
 
 def read_edges(given: Any, what: str) -> tuple[tuple[State, ...], Transitions]:
@@ -56,98 +55,6 @@ def check_weights(edges: Transitions, what: str) -> None:
         raise SymcoreError(f"The {what} from {source!r} to {target!r} is {weight}. {remedy}")
 
 
-def read_chain(given: Any) -> tuple[tuple[State, ...], Transitions]:
-    states, rates = read_generator(given, None) if _is_matrix(given) else read_edges(given, "rate")
-    if not states:
-        raise SymcoreError("The chain has no states. Give at least one transition, as {(from, to): rate}.")
-    for source, target in rates:
-        if source == target:
-            raise SymcoreError(
-                f"The state {source!r} leads to itself, which has no effect in continuous time. Leave that out."
-            )
-    check_weights(rates, "rate")
-    return states, rates
-
-
-def _is_matrix(given: Any) -> bool:
-    if isinstance(given, sp.MatrixBase) or sparse.issparse(given):
-        return True
-    if not isinstance(given, list | tuple | np.ndarray) or not len(given):
-        return False
-    if not all(isinstance(row, list | tuple | np.ndarray) and len(row) == len(given) for row in given):
-        return False
-    if len(given) != 3:
-        return True
-    # Three transitions are also a square of nine; only a generator has minus signs on its diagonal.
-    with suppress(SymcoreError):
-        return (
-            any(parse(given[i][i]).could_extract_minus_sign() for i in range(3))
-            and any(
-                all(_sums_to(list(map(parse, line)), 0) for line in lines)
-                for lines in (given, zip(*given, strict=True))
-            )
-            or all(parse(given[i][i]).could_extract_minus_sign() for i in range(2))
-        )
-    return False
-
-
-def read_generator(matrix: Any, states: Iterable[State] | None) -> tuple[tuple[State, ...], Transitions]:
-    """The states and rates of a matrix whose entry (i, j) is the rate from i to j."""
-    if sparse.issparse(matrix):
-        table = matrix.tocoo()
-        shape, cells = (
-            table.shape,
-            zip(table.row.tolist(), table.col.tolist(), table.data.tolist(), strict=True),
-        )
-    else:
-        table = np.array(matrix.tolist() if isinstance(matrix, sp.MatrixBase) else matrix, dtype=object)
-        shape = table.shape
-        cells = (
-            zip(*(axis.tolist() for axis in np.nonzero(table != 0)), table[table != 0], strict=True)
-            if table.ndim
-            else zip()
-        )
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise SymcoreError(f"A generator is a square matrix, but this has the shape {shape}.")
-    names = tuple(range(shape[0]) if states is None else states)
-    if len(set(names)) != shape[0] or len(names) != shape[0]:
-        raise SymcoreError(f"The generator has {shape[0]} rows, so give {shape[0]} different states.")
-    _, entries = read_edges(((names[i], names[j], value) for i, j, value in cells), "rate")
-    _check_sums(names, entries)
-    return names, {edge: rate for edge, rate in entries.items() if edge[0] != edge[1]}
-
-
-def _check_sums(names: Sequence[State], entries: Transitions) -> None:
-    rows: dict[State, list[sp.Expr]] = {name: [] for name in names}
-    columns: dict[State, list[sp.Expr]] = {name: [] for name in names}
-    for (source, target), rate in entries.items():
-        rows[source].append(rate)
-        columns[target].append(rate)
-    for name, row in rows.items():
-        if _sums_to(row, 0):
-            continue
-        if all(_sums_to(column, 0) for column in columns.values()):
-            raise SymcoreError(
-                "The columns of this generator sum to 0 but its rows do not, so it is transposed. "
-                "Transpose it: entry (i, j) is the rate from state i to state j."
-            )
-        if all(_sums_to(other, 1) for other in rows.values()):
-            raise SymcoreError("These rows sum to 1, as probabilities do. Give rates, whose rows sum to 0.")
-        total = sp.Add(*row)
-        raise SymcoreError(
-            f"Row {name!r} of the generator sums to {float(total) if total.is_number else total}, not 0. "
-            "Its diagonal entry must be minus the sum of the others."
-        )
-
-
-def _sums_to(entries: list[sp.Expr], target: int) -> bool:
-    total = sp.Add(*entries, -target)
-    if total.is_number:
-        scale = max((abs(float(entry)) for entry in entries if entry.is_number), default=0.0)
-        return abs(float(total)) <= _ROUNDING_IN_A_ROW * scale
-    return bool(compact(total) == 0)
-
-
 def read_state(given: Any, states: Collection[State], role: str) -> State:
     if not _is_among(given, states):
         twins = [state for state in states if str(state) == str(given)]
@@ -157,16 +64,114 @@ def read_state(given: Any, states: Collection[State], role: str) -> State:
 
 
 def read_states(given: Any, states: Collection[State], role: str) -> tuple[State, ...]:
-    """One state, several, or a test that picks them; they come back in the order of `states`."""
-    if callable(given) and not _is_among(given, states):
+    """One state, several, a flag for each, or a test that picks them; they come back in the order of `states`."""
+    if _is_among(given, states) or isinstance(given, str) or not (isinstance(given, Iterable) or callable(given)):
+        given = {given: True} if isinstance(given, Hashable) else [given]
+    elif callable(given):
         return tuple(state for state in states if given(state))
-    single = _is_among(given, states) or isinstance(given, str) or not isinstance(given, Iterable)
-    chosen = {read_state(state, states, role) for state in ([given] if single else given)}
+    given = _by_label(given, states)
+    picked = _flagged(given, role) if isinstance(given, Mapping) else _listed(given, states, role)
+    for state in given if isinstance(given, Mapping) else picked:
+        read_state(state, states, role)
+    chosen = set(picked)
     return tuple(state for state in states if state in chosen)
+
+
+def _by_label(given: Any, states: Collection[State]) -> Any:
+    """A pandas Series as a mapping if its index names states, or else as its values."""
+    if not (hasattr(given, "index") and hasattr(given, "to_dict") and getattr(given, "ndim", 0) == 1):
+        return given
+    is_numbered = type(given.index).__name__ == "RangeIndex" and list(given.index) == list(range(len(given)))
+    lists_states = given.dtype.kind not in "bf" and not all(map(_is_flag, given))
+    lists_states = lists_states and all(_is_among(item, states) for item in given)
+    return list(given) if is_numbered or lists_states else given.to_dict()
+
+
+def _is_flag(item: object) -> bool:
+    return isinstance(item, Real | np.bool_) and item in (0, 1)
+
+
+def _flagged(given: Mapping[State, Any], role: str) -> list[State]:
+    if all(map(_is_flag, given.values())):
+        return [state for state, flag in given.items() if flag]
+    caveat = f"Every key of this dict is taken to be a {role}, because its values are not all True or False."
+    warn(caveat.replace("a up", "an up"))
+    return list(given)
+
+
+def _listed(given: Iterable[Any], states: Collection[State], role: str) -> list[State]:
+    """True equals 1 in Python, so flags must be told from the states 0 and 1."""
+    items = list(given)
+    if not items or not all(map(_is_flag, items)) or any(isinstance(state, bool | np.bool_) for state in states):
+        return items
+    are_bools = any(isinstance(item, bool | np.bool_) for item in items)
+    if len(items) != len(states) or isinstance(given, set | frozenset | range):
+        if are_bools:
+            raise SymcoreError(
+                f"The {role}s are given as {len(items)} flags, but there are {len(states)} states: "
+                f"{listing(states)}. Give a list with a flag for each, or name the states."
+            )
+        return items
+    flagged = [state for state, flag in zip(states, items, strict=True) if flag]
+    if are_bools or not all(item in states for item in items) or set(flagged) == set(items):
+        return flagged
+    are_names = len(set(items)) == len(items)
+    warn(
+        f"The {role}s [{listing(items)}] may be names or flags, and are read as {'names' if are_names else 'flags'}. "
+        "Write flags as True and False, and names as a set."
+    )
+    return items if are_names else flagged
+
+
+def read_start(given: Any, states: Collection[State]) -> State | dict[State, sp.Expr]:
+    """A state; or {state: probability}, from a mapping or a vector, if the start is spread over several."""
+    if _is_among(given, states) or isinstance(given, str) or not isinstance(given, Iterable):
+        return read_state(given, states, "start state")
+    given = _by_label(given, states)
+    if not isinstance(given, Mapping):
+        items = list(given)
+        if isinstance(given, tuple) and any(isinstance(state, tuple) for state in states):
+            read_state(given, states, "start state")
+        if len(items) != len(states) or isinstance(given, set | frozenset):
+            raise SymcoreError(
+                f"The start is one state, {{state: probability}}, or a list of {len(states)} probabilities "
+                f"for the states {listing(states)}."
+            )
+        given = dict(zip(states, items, strict=True))
+    spread = {read_state(state, states, "start state"): _chance(state, value) for state, value in given.items()}
+    spread = {state: spread[state] for state in states if spread.get(state, 0) != 0}
+    total = compact(sp.Add(*spread.values()))
+    if total.is_number and abs(total - 1) > _ROUNDING_OF_A_START:
+        raise SymcoreError(f"The probabilities of the start sum to {float(total):.10g}. They must sum to 1.")
+    if len(spread) == 1 and total.is_number:
+        return next(iter(spread))
+    return {state: chance / total for state, chance in spread.items()} if total.is_number else spread
+
+
+def _chance(state: State, value: Any) -> sp.Expr:
+    try:
+        chance = parse(int(value) if isinstance(value, bool | np.bool_) else value)
+    except SymcoreError as error:
+        raise SymcoreError(f"The probability of starting in {state!r}: {error}") from None
+    if chance.is_number and not 0 <= chance <= 1 + _ROUNDING_OF_A_START:
+        raise SymcoreError(f"The probability of starting in {state!r} is {float(chance):g}. It must be from 0 to 1.")
+    return chance
+
+
+def from_positions(given: Any, states: Sequence[State]) -> Any:
+    """Row numbers as the states of those rows, for a matrix whose labels are not numbers."""
+    is_list = isinstance(given, list | tuple | set | range | np.ndarray) and not _is_among(given, states)
+    items = list(given) if is_list else [given]
+    are_rows = all(isinstance(i, Integral) and not isinstance(i, bool) and i in range(len(states)) for i in items)
+    if not (items and are_rows) or any(isinstance(state, Real) for state in states):
+        return given
+    if len(items) == len(states) and all(map(_is_flag, items)):
+        return given
+    return [states[i] for i in items] if is_list else states[given]
 
 
 def _is_among(given: Any, states: Collection[State]) -> bool:
     try:
-        return given in states
+        return isinstance(given, Hashable) and given in states
     except TypeError:
         return False

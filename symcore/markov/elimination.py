@@ -5,13 +5,13 @@ where S is the sum of k's rates.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symcore.algebra.compact import Factored, Writer
+from symcore.algebra.compact import Writer
 from symcore.algebra.implicit import Call
 from symcore.markov.cycle import Cycle, Order, watched
 from symcore.numeric.kernels.chains import BOTTOM, TOP
@@ -45,7 +45,7 @@ def _eliminate(
     return rows[0], weights
 
 
-def as_stepwise(cycle: Cycle, order: Order, name: str) -> sp.Expr:
+def _recording(cycle: Cycle) -> tuple[Recorder, _Arithmetic]:
     slots = {value: slot for slot, value in enumerate(cycle.values)}
     recorder = Recorder(len(slots))
     step = recorder.step
@@ -53,10 +53,23 @@ def as_stepwise(cycle: Cycle, order: Order, name: str) -> sp.Expr:
     def multiply(weight: int, value: int) -> int:
         return step(MUL, weight, value) if value else weight  # slot 0 holds the number 1
 
-    arithmetic = _Arithmetic(slots.__getitem__, partial(step, ADD), multiply, partial(step, DIV))
+    return recorder, _Arithmetic(slots.__getitem__, partial(step, ADD), multiply, partial(step, DIV))
+
+
+def as_stepwise(cycle: Cycle, order: Order, name: str) -> sp.Expr:
+    recorder, arithmetic = _recording(cycle)
     last, _ = _eliminate(cycle.rows(complement=cycle.is_share), order, arithmetic)
-    result = step(SHARE if cycle.is_share else DIV, last[TOP], last[BOTTOM])
+    result = recorder.step(SHARE if cycle.is_share else DIV, last[TOP], last[BOTTOM])
     return Call(Stepwise(name, recorder.finish([result])), *cycle.values)
+
+
+def shares_stepwise(cycle: Cycle, order: Order, names: Sequence[str]) -> list[sp.Expr]:
+    """The long-run probability of each state, as the outputs of one tape."""
+    recorder, arithmetic = _recording(cycle)
+    times = _substituted_back(cycle, order, arithmetic, partial(reduce, arithmetic.add))
+    total = reduce(arithmetic.add, times)
+    tape = recorder.finish([arithmetic.divide(time, total) for time in times])
+    return [Call(Stepwise(name, tape, state), *cycle.values) for state, name in enumerate(names)]
 
 
 def as_grouped(cycle: Cycle, order: Order, writer: Writer) -> sp.Expr:
@@ -67,8 +80,12 @@ def as_grouped(cycle: Cycle, order: Order, writer: Writer) -> sp.Expr:
 
 def relative_times(cycle: Cycle, order: Order, writer: Writer) -> list[sp.Expr]:
     """The long-run probability of each state over that of state 0."""
-    _, weights = _eliminate(cycle.rows(), order, _Arithmetic(writer.read))
-    times: dict[int, Factored] = {0: writer.read(sp.S.One)}
+    return [time.expr for time in _substituted_back(cycle, order, _Arithmetic(writer.read), writer.add)]
+
+
+def _substituted_back(cycle: Cycle, order: Order, arithmetic: _Arithmetic, total: Callable[[Any], Any]) -> list[Any]:
+    _, weights = _eliminate(cycle.rows(), order, arithmetic)
+    times = {0: arithmetic.read(sp.S.One)}
     for (state, sources), shares in zip(reversed(order), reversed(weights), strict=True):
-        times[state] = writer.add(times[i] * share for i, share in zip(sources, shares, strict=True))
-    return [times[state].expr for state in range(cycle.size)]
+        times[state] = total(arithmetic.multiply(share, times[i]) for i, share in zip(sources, shares, strict=True))
+    return [times[state] for state in range(cycle.size)]

@@ -8,17 +8,19 @@ import sympy as sp
 
 from symcore.algebra.building import size
 from symcore.algebra.compact import Writer, tidy
+from symcore.algebra.laplace import poles
 from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.rational import Ring, TooLarge
 from symcore.markov.cycle import elimination_order
 from symcore.markov.definition import State
 from symcore.markov.elimination import relative_times
 from symcore.markov.graph import Graph, braced
-from symcore.markov.measures import Rewards, class_cycle, leaving_rate, transform
+from symcore.markov.measures import Rewards, class_cycle, leaving_rate, time_to_end, transform
 from symcore.steps import Condition, Step, equation
 
 _STATES_TO_LIST = 40
 _STATES_TO_SOLVE = 12
+_TIMES_TO_SOLVE = 6
 _LONGEST_SOLUTION = 60
 _MOST_CLASSES_TO_GUARD = 300
 _LARGEST_CLASS_TO_GUARD = 200
@@ -93,10 +95,11 @@ class Equations:
 
     def kolmogorov(self, t: sp.Symbol) -> Step:
         chance = self._probabilities(t)
-        start = f", from the state “{braced(self.graph.states[:1])[1:-1]}” at time 0" if self.graph.has_start else ""
+        first = self._probabilities(sp.S.Zero) if self.graph.has_start else {}
         return Step(
-            f"Kolmogorov's equations: each probability changes by its inflow less its outflow{start}",
+            "Kolmogorov's equations: each probability changes by its inflow less its outflow",
             *(equation(sp.Derivative(chance[state], t), into - out) for state, into, out in self._flows(chance)),
+            *(equation(value, self.graph.start.get(state, 0)) for state, value in first.items()),
         )
 
     def _large(self, words: str, *equations: sp.Basic) -> Step:
@@ -127,7 +130,7 @@ class Equations:
             Step(
                 f"The chain ends in one of {len(graph.endings)} closed classes. "
                 "Until then it spends these mean times in the other states",
-                *(equation(flows[state][1], flows[state][0] + int(state == graph.states[0])) for state in time),
+                *(equation(flows[state][1], flows[state][0] + graph.start.get(state, 0)) for state in time),
             )
         ]
         for ending in graph.endings:
@@ -136,7 +139,7 @@ class Equations:
                 Step(
                     f"The class {braced(ending)} balances its own flows, and holds all that has entered it",
                     *self.balance(ending).equations[:-1],
-                    equation(share, sp.Add(*(flows[state][0] for state in ending))),
+                    equation(share, sp.Add(*(flows[state][0] + graph.start.get(state, 0) for state in ending))),
                 )
             )
         return steps
@@ -180,38 +183,65 @@ class Equations:
                 "The mean time to failure from an up state is its own mean stay, then that of the state that follows",
                 *(equation(_total([exits[s]]) * time[s], 1 + onward.get(s, 0)) for s in time),
             ),
-            Step("The system starts in the first of these", equation(name, time[graph.states[0]])),
+            *self._solved_times(time, up),
+            Step(
+                "Weigh them by the probabilities at the start"
+                if graph.spread
+                else "The system starts in the first of these",
+                equation(name, self._mean(graph.start, time)),
+            ),
         ]
 
-    def in_time(self, reason: str, name: str, reward: Rewards, t: sp.Symbol, closed: bool) -> list[Step]:
-        """From Kolmogorov's equations through the Laplace domain."""
+    def _solved_times(self, time: Mapping[State, sp.Expr], up: Rewards) -> list[Step]:
+        if not 1 < len(time) <= _TIMES_TO_SOLVE:
+            return []
+        solved = []
+        for state, symbol in time.items():
+            forms = time_to_end(Graph.reached(self.graph.states, self.graph.rates, state), up, symbol.name, None)
+            if forms.is_deferred or forms.kind != "closed" or size(forms.shown) > _LONGEST_SOLUTION:
+                return []
+            solved.append(equation(symbol, forms.shown))
+        return [Step("Eliminating the states one by one gives", *solved)]
+
+    def evolution(self, reason: str, name: str, reward: Rewards, t: sp.Symbol) -> list[Step]:
+        """Kolmogorov's equations, and the measure in terms of their solution."""
         if not self.is_listed:
             p_i, p_j = (sp.Function(f"P_{index}")(t) for index in "ij")
             change = equation(sp.Derivative(p_j, t), _over(p_i * sp.Symbol("Q_ij"), "i"))
             return [self._large("the probabilities obey Kolmogorov's equations", change), Step(reason)]
+        measure = equation(sp.Function(name)(t), self._mean(reward, self._probabilities(t)))
+        return [self.kolmogorov(t), Step(reason) if measure.lhs == measure.rhs else Step(reason, measure)]
+
+    def in_time(self, reason: str, name: str, reward: Rewards, t: sp.Symbol, closed: bool) -> list[Step]:
+        """From Kolmogorov's equations through the Laplace domain."""
+        steps = self.evolution(reason, name, reward, t)
+        if not self.is_listed:
+            return steps
         s, image = self.s, self._probabilities(self.s, "^*")
-        steps = [
-            self.kolmogorov(t),
-            Step(reason, equation(sp.Function(name)(t), self._mean(reward, self._probabilities(t)))),
-        ]
         solved = transform(self.graph, reward, s)
         if solved is None and not closed:
             return steps
         result = [] if solved is None else [equation(sp.Function(f"{name}^*")(s), solved)]
-        first = self.graph.states[0]
+        first = self.graph.start
         return [
             *steps,
             Step(
                 "The Laplace transform makes the equations algebraic",
-                *(equation(s * image[i] - int(i == first), into - out) for i, into, out in self._flows(image)),
+                *(equation(s * image[i] - first.get(i, 0), into - out) for i, into, out in self._flows(image)),
             ),
             Step("Solve them by eliminating the states one by one", *result),
+            *(self._poles(solved) if closed and solved is not None else ()),
             Step(
                 "Invert it as the sum of the residues at its poles"
                 if closed
                 else "Its poles have no useful closed form, so the matrix exponential is computed numerically"
             ),
         ]
+
+    def _poles(self, image: sp.Expr) -> list[Step]:
+        names = fresh_symbols(self.s.name, [self.s.name, *self.taken])
+        found = [equation(name, pole) for pole, name in zip(poles(image, self.s), names, strict=False)]
+        return [Step("Its poles are the roots of its denominator", *found)] if found else []
 
 
 def _over(term: sp.Expr, index: str) -> sp.Expr:

@@ -7,6 +7,7 @@ with no common factor.
 from contextlib import suppress
 from typing import Any
 
+import sympy as sp
 from flint.utils.flint_exceptions import DomainError
 
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, multiply
@@ -24,13 +25,23 @@ def exact_ratio(cycle: Cycle, order: Order, ring: Ring, budget: int) -> Quotient
     rows = [_whole({key: ring.quotient(value) for key, value in row.items()}) for row in cycle.rows()]
     degree = _degree_of_ratio(rows) if len(ring.atoms) == 2 and cycle.size > 8 else None
     if degree is None:
-        return _eliminate(rows, order, budget)
+        return _ratio(_eliminate(rows, order, budget), bool(order))
     # With only λ and μ, say, all depends on their ratio, and one variable is ten times quicker than two.
     second = ring.context.gen(1)
-    found = _eliminate([{key: value.subs({1: 1}) for key, value in row.items()} for row in rows], order, budget)
+    flat = [{key: value.subs({1: 1}) for key, value in row.items()} for row in rows]
+    found = _ratio(_eliminate(flat, order, budget), bool(order))
     top, bottom = (_homogeneous(side) for side in (found.top, found.bottom))
     lacking = degree - int(top.total_degree() - bottom.total_degree())
     return Quotient(top * second ** max(lacking, 0), bottom * second ** max(-lacking, 0))
+
+
+def exact_shares(cycle: Cycle, order: Order, ring: Ring, budget: int) -> list[Quotient]:
+    """The long-run probability of each state, from one elimination in which each earns a reward of its own."""
+    keys = [BOTTOM - 1 - state for state in range(cycle.size)]
+    given = (row | {key: sp.S.One} for row, key in zip(cycle.rows(), keys, strict=True))
+    rows = [_whole({key: ring.quotient(value) for key, value in row.items()}) for row in given]
+    last = _eliminate(rows, order, budget)
+    return [Quotient.reduced(last[key], last[BOTTOM]) for key in keys]
 
 
 def _degree_of_ratio(rows: list[_Row]) -> int | None:
@@ -50,7 +61,7 @@ def _homogeneous(polynomial: Polynomial) -> Polynomial:
     return polynomial.context().from_dict({(n, degree - n): number for (n, _), number in polynomial.terms()})
 
 
-def _eliminate(rows: list[_Row], order: Order, budget: int) -> Quotient:
+def _eliminate(rows: list[_Row], order: Order, budget: int) -> _Row:
     for state, sources in watched(order):
         row, rows[state] = rows[state], {}
         total: Any = sum(value for key, value in row.items() if key >= 0)
@@ -71,9 +82,12 @@ def _eliminate(rows: list[_Row], order: Order, budget: int) -> Quotient:
             if sum(map(len, heir.values())) > _MOST_TERMS:
                 raise TooLarge
             rows[source] = _primitive(heir)
-    last = max(rows, key=len)
+    return max(rows, key=len)
+
+
+def _ratio(last: _Row, is_primitive: bool) -> Quotient:
     top, bottom = last[TOP], last[BOTTOM]
-    if not order or bottom.is_zero():
+    if not is_primitive or bottom.is_zero():
         return Quotient.reduced(top, bottom)
     return Quotient(top, bottom) if bottom.leading_coefficient() > 0 else Quotient(-top, -bottom)
 

@@ -13,23 +13,49 @@ from scipy.sparse import csgraph
 from symcore.errors import SymcoreError, listing
 from symcore.markov.definition import State, Transitions
 
+_ORIGIN = object()
+
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """States, of which the first is the start if there is one, and the rates between them."""
+    """States and the rates between them. The first state is the start, or one of those that it is `spread` over."""
 
     states: Sequence[State]
     rates: Transitions
     has_start: bool = True
+    spread: Mapping[State, sp.Expr] | None = None
 
     @staticmethod
-    def reached(states: Sequence[State], rates: Transitions, start: State | None) -> "Graph":
-        """The part that `start` leads to; with no start, the whole."""
+    def reached(states: Sequence[State], rates: Transitions, start: State | Mapping[State, sp.Expr] | None) -> "Graph":
+        """The part that `start`, a state or {state: probability}, leads to; with no start, the whole."""
         if start is None:
             return Graph(states, rates, has_start=False)
+        if isinstance(start, Mapping):
+            seen = Graph.reached([_ORIGIN, *states], rates | {(_ORIGIN, s): p for s, p in start.items()}, _ORIGIN).index
+            kept = [*start, *(state for state in states if state in seen and state not in start)]
+            return Graph(kept, {edge: rate for edge, rate in rates.items() if edge[0] in seen}, spread=start)
         whole = Graph([start, *(state for state in states if state != start)], rates)
         found = csgraph.breadth_first_order(whole._links, 0, return_predecessors=False)
         return whole if len(found) == len(states) else whole.part([whole.states[i] for i in sorted(found)])
+
+    @property
+    def start(self) -> Mapping[State, sp.Expr]:
+        """The probabilities at time 0 that are not zero."""
+        return self.spread or {self.states[0]: sp.S.One}
+
+    def with_rates(self, rates: Transitions) -> "Graph":
+        """What the same start reaches by other transitions."""
+        return Graph.reached(self.states, rates, (self.spread or self.states[0]) if self.has_start else None)
+
+    @cached_property
+    def rooted(self) -> "Graph":
+        """The graph with one start. A spread start gains a first state, whose rates to it are the probabilities.
+
+        That state must earn nothing, not even time.
+        """
+        if not self.spread:
+            return self
+        return Graph([_ORIGIN, *self.states], {(_ORIGIN, state): p for state, p in self.spread.items()} | self.rates)
 
     @cached_property
     def index(self) -> dict[State, int]:

@@ -42,10 +42,15 @@ def long_run(graph: Graph, reward: Rewards, name: str, kind: str | None) -> Form
     if len(set(worths)) == 1:
         return means[0]
     worth = {state: value for ending, value in zip(graph.endings, worths, strict=True) for state in ending}
-    before = graph.part(graph.transient)
-    exits = before.number(graph.flows(graph.transient, indicator(worth)))
-    gains = before.number(graph.flows(graph.transient, worth))
-    return routes.solve(restarting(len(before.states), before.numbered, exits, gains, exits), name, kind)
+    return routes.solve(_on_arrival(graph.rooted, worth), name, kind)
+
+
+def _on_arrival(graph: Graph, worth: Rewards) -> Cycle:
+    """The mean worth of the first state that the chain reaches among the keys of `worth`."""
+    before = graph.part([state for state in graph.states if state not in worth])
+    exits = before.number(graph.flows(before.states, indicator(worth)))
+    gains = before.number(graph.flows(before.states, worth))
+    return restarting(len(before.states), before.numbered, exits, gains, exits)
 
 
 def time_per_event(graph: Graph, states: Rewards, events: Rewards, name: str, kind: str | None) -> Forms:
@@ -73,8 +78,7 @@ def leaving_rate(graph: Graph, states: list[State]) -> sp.Expr:
 
 def until_failure(graph: Graph, up: Rewards) -> Graph:
     """What the start reaches when no down state is ever left."""
-    rates = {edge: rate for edge, rate in graph.rates.items() if edge[0] in up}
-    return Graph.reached(graph.states, rates, graph.states[0])
+    return graph.with_rates({edge: rate for edge, rate in graph.rates.items() if edge[0] in up})
 
 
 def time_to_end(graph: Graph, up: Rewards, name: str, kind: str | None) -> Forms:
@@ -83,6 +87,7 @@ def time_to_end(graph: Graph, up: Rewards, name: str, kind: str | None) -> Forms
         return Forms(sp.oo)
     if not graph.transient:
         return Forms(sp.S.Zero)
+    graph = graph.rooted
     working = graph.part(graph.transient)
     exits = working.number(graph.flows(graph.transient, indicator([ending[0] for ending in graph.endings])))
     count = len(working.states)
@@ -94,10 +99,12 @@ def transform(graph: Graph, reward: Rewards, s: sp.Symbol, *, to_invert: bool = 
 
     A chain that is sent back to its start at the rate s has s times that transform as its long-run mean.
     """
-    count = len(graph.states)
-    if not graph.number(reward) or not 1 < count <= _STATES_TO_INVERT:
+    if not graph.number(reward) or not 1 < len(graph.states) <= _STATES_TO_INVERT:
         return None
-    cycle = restarting(count, graph.numbered, dict.fromkeys(range(count), s), graph.number(reward))
+    rooted = graph.rooted
+    timed = rooted.number(indicator(graph.states))
+    exits, bottom = dict.fromkeys(timed, s), timed if graph.spread else None
+    cycle = restarting(len(rooted.states), rooted.numbered, exits, rooted.number(reward), bottom)
     if (found := routes.exact(cycle)) is None:
         return None
     ring, quotient = found
@@ -113,25 +120,32 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | No
     if kind == "stepwise":
         raise SymcoreError("A measure in time cannot be stepwise. Leave kind out, or use 'implicit'.")
     cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward))
-    if not cycle.top or (len(cycle.top) == cycle.size and len(set(cycle.top.values())) == 1) or t == 0:
-        return Forms(cycle.top.get(0, sp.S.Zero))
+    if (plain := without_solving(graph, reward, t)) is not None:
+        return Forms(plain)
     forced = kind == "closed"
     inverse = None if kind == "implicit" else _inverse(graph, cycle, reward, t)
-    numeric = solvers.at_time(cycle, name, t)
+    numeric = solvers.at_time(cycle, name, t, graph.number(graph.start))
     if inverse is not None and (forced or size(inverse) <= _LONGEST_INVERSE):
         # A sum of exponentials cancels where poles meet; symcore then raises its precision, exported code cannot.
-        return Forms(inverse, exported=numeric if cycle.size > 2 else None)
+        return Forms(inverse, exported=numeric.exported if cycle.size > 2 else None)
     if forced:
         raise SymcoreError(
             "This measure has no useful closed form: its transform is too large, or has poles that solve "
             "no linear or quadratic equation. Leave kind out to solve it numerically."
         )
-    return Forms(numeric)
+    return numeric
+
+
+def without_solving(graph: Graph, reward: Rewards, t: sp.Expr) -> sp.Expr | None:
+    """The mean reward at time 0, or of a reward that is the same in every state; otherwise None."""
+    if len(values := {reward.get(state, sp.S.Zero) for state in graph.states}) == 1:
+        return values.pop()
+    return tidy(sp.Add(*(chance * reward.get(state, 0) for state, chance in graph.start.items()))) if t == 0 else None
 
 
 def _inverse(graph: Graph, cycle: Cycle, reward: Rewards, t: sp.Expr) -> sp.Expr | None:
     if len(graph.classes) == cycle.size <= _STATES_WITHOUT_RETURNS:
-        return without_returns(cycle, t)
+        return without_returns(cycle, graph.number(graph.start), t)
     s = sp.Dummy("s")
     image = transform(graph, reward, s, to_invert=True)
     return None if image is None else invert(image, s, t, real_poles=_has_real_poles(graph))

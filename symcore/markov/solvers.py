@@ -1,5 +1,6 @@
 """A chain's measures as implicit expressions, which the sparse and the transient kernels solve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,15 @@ import sympy as sp
 from flint import arb, arb_mat, ctx
 
 from symcore.algebra.implicit import Call, Kernel
-from symcore.markov.cycle import Cycle
-from symcore.numeric.kernels.chains import TOP, Entries
+from symcore.markov.cycle import Cycle, Rewards
+from symcore.numeric.forms import Forms
+from symcore.numeric.kernels.chains import BOTTOM, START, TOP, Entries
 from symcore.numeric.precise import to_mpf
 
+_Options = tuple[tuple[str, Any], ...]
+
 _MOST_OPERANDS = 200
+_MOST_STARTS_TO_EXPORT = 8
 _LARGEST_PRECISE = 150
 
 
@@ -36,50 +41,108 @@ class ChainKernel(Kernel):
         return replace(self, name=f"{self.name}'", options=merged, precise=None)
 
 
-def in_the_long_run(cycle: Cycle, name: str) -> sp.Expr:
+@dataclass(frozen=True)
+class StateKernel(Kernel):
+    """The probability of the state whose number is the first operand. All states share the routine and its solve."""
+
+    def derivative(self, call: Call, symbol: sp.Symbol) -> sp.Expr:
+        return self.alone(call).diff(symbol)
+
+    def alone(self, call: Call) -> sp.Expr:
+        """The same probability as an ordinary reward."""
+        (state, *operands), options = call.operands, dict(self.options)
+        own = [(i, TOP if i == state else BOTTOM, 0, 1.0) for i in range(options["size"])]  # value 0 is the number 1
+        layout = (("entries", (*options["entries"], *own)), ("size", options["size"]), ("share", True))
+        return Call((_in_time if self.sweep else _long_run)(self.name, layout), *operands)
+
+
+def _long_run(name: str, options: _Options) -> ChainKernel:
     from symcore.numeric.kernels.long_run import long_run_ratio
 
-    values, options = _layout(cycle)
-    return Call(ChainKernel(name, long_run_ratio, options=options, shows_progress=cycle.size > 100), *values)
+    return ChainKernel(name, long_run_ratio, options=options, shows_progress=dict(options)["size"] > 100)
 
 
-def at_time(cycle: Cycle, name: str, t: sp.Expr) -> sp.Expr:
-    """The mean of the reward `cycle.top` at time t from state 0; this chain need not be irreducible."""
+def _in_time(name: str, options: _Options) -> ChainKernel:
     from symcore.numeric.kernels.transient import reward_at
 
+    if any(entry[1] == START for entry in dict(options)["entries"]):
+        options = (*options, ("spread", True))
+    is_long = dict(options)["size"] > 100
+    return ChainKernel(name, reward_at, sweep=True, options=options, precise=_precise_reward, shows_progress=is_long)
+
+
+def in_the_long_run(cycle: Cycle, name: str) -> sp.Expr:
     values, options = _layout(cycle)
-    kernel = ChainKernel(
-        name, reward_at, sweep=True, options=options, precise=_precise_reward, shows_progress=cycle.size > 100
-    )
-    return Call(kernel, *values, t)
+    return Call(_long_run(name, options), *values)
 
 
-def _layout(cycle: Cycle) -> tuple[list[sp.Expr], tuple[tuple[str, Any], ...]]:
+def at_time(cycle: Cycle, name: str, t: sp.Expr, start: Rewards | None = None) -> Forms:
+    """The mean of the reward `cycle.top` at time t; this chain need not be irreducible."""
+    values, options = _layout(cycle, start)
+    call = Call(_in_time(name, options), *values, t)
+    if not start or not 1 < len(start) <= _MOST_STARTS_TO_EXPORT or cycle.size > _LARGEST_PRECISE:
+        return Forms(call)
+    # C and Octave have a routine for one start only.
+    parts = (chance * at_time(_from_state(cycle, state), name, t).shown for state, chance in start.items())
+    return Forms(call, exported=sp.Add(*parts))
+
+
+def _from_state(cycle: Cycle, first: int) -> Cycle:
+    swap = list(range(cycle.size))
+    swap[0], swap[first] = first, 0
+    rates = {(swap[source], swap[target]): rate for (source, target), rate in cycle.rates.items()}
+    return Cycle(cycle.size, rates, {swap[state]: reward for state, reward in cycle.top.items()})
+
+
+def shares(cycle: Cycle, names: Sequence[str], t: sp.Expr | None = None, start: Rewards | None = None) -> list[sp.Expr]:
+    """The probability of each state, in the long run or at time t. Called at the same values, they solve once."""
+    from symcore.numeric.kernels.distributions import share_at, share_in_the_long_run
+
+    values, options = _layout(replace(cycle, top={}, bottom={}), start)
+    function = share_in_the_long_run if t is None else share_at
+    kernel = StateKernel(names[0].partition("_")[0], function, sweep=t is not None, options=options[:2])
+    held = Call(kernel).args[0]  # which takes a digest of the whole chain, so it is made once
+    return [Call(held, sp.Integer(state), *values, *([] if t is None else [t])) for state in range(cycle.size)]
+
+
+def rows_of(cycle: Cycle, start: Rewards | None) -> list[dict[int, sp.Expr]]:
+    """Each state's rates and rewards, and its probability at time 0 if the start is spread."""
+    rows = cycle.rows(complement=cycle.is_share)
+    for state, chance in start.items() if start and len(start) > 1 else ():
+        rows[state][START] = chance
+    return rows
+
+
+def _layout(cycle: Cycle, start: Rewards | None = None) -> tuple[list[sp.Expr], _Options]:
+    distinct = list(dict.fromkeys([*cycle.values, *(start or {}).values()]))
     # Where a table has thousands of different numbers, they are factors and not operands.
-    many = len(cycle.values) > _MOST_OPERANDS
-    split = {value: value.as_coeff_Mul() if many else (1, value) for value in cycle.values}
+    many = len(distinct) > _MOST_OPERANDS
+    split = {value: value.as_coeff_Mul() if many else (1, value) for value in distinct}
     values = {rest: place for place, rest in enumerate(dict.fromkeys(rest for _, rest in split.values()))}
     picks = {value: (values[rest], float(factor)) for value, (factor, rest) in split.items()}
-    rows = cycle.rows(complement=cycle.is_share)
+    rows = rows_of(cycle, start)
     entries = tuple((state, key, *picks[value]) for state, row in enumerate(rows) for key, value in row.items())
     return list(values), (("entries", entries), ("size", cycle.size), ("share", cycle.is_share))
 
 
-def _precise_reward(*operands: Any, entries: Entries, size: int, share: bool) -> Any:
+def _precise_reward(*operands: Any, entries: Entries, size: int, share: bool, spread: bool = False) -> Any:
     """`reward_at` in ball arithmetic, to mpmath's working precision; None where that is out of reach."""
     if size > _LARGEST_PRECISE or any(entry[3] != 1 for entry in entries) or mpmath.isinf(operands[-1]):
         return None
     for extra in (200, 1500):
         with ctx.workprec(mpmath.mp.prec + extra):
             *values, t = map(arb, operands)
-            generator, reward = arb_mat(size, size), arb_mat(size, 1)
+            generator, reward, start = arb_mat(size, size), arb_mat(size, 1), arb_mat(1, size)
+            start[0, 0] = 1
             for state, key, pick, _ in entries:
                 if key >= 0:
                     generator[state, key] = values[pick] * t
                     generator[state, state] -= values[pick] * t
                 elif key == TOP:
                     reward[state, 0] = values[pick]
-            value = (generator.exp() * reward)[0, 0]
+                elif key == START:
+                    start[0, state] = values[pick]
+            value = (start * generator.exp() * reward)[0, 0]
             if value.rel_accuracy_bits() >= mpmath.mp.prec:
                 return to_mpf(value)
     return None

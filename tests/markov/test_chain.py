@@ -174,7 +174,6 @@ def test_a_zero_rate_is_otherwise_a_limit(duplex, kind):
         (lambda: sc.MarkovChain(UNIT, "up").availability(kind="close"), "Did you mean 'closed'"),
         (lambda: sc.MarkovChain(UNIT).probability("dwon"), "Did you mean 'down'"),
         (lambda: sc.MarkovChain(UNIT).reward_rate(transitions={("up", "up"): 1}), "no transition"),
-        (lambda: sc.MarkovChain({(0, 1): "a*t"}, 0, 0).reliability("t"), "constant in time"),
     ],
 )
 def test_bad_input_is_explained(attempt, message):

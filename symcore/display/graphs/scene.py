@@ -51,7 +51,7 @@ def scene(
     states: Sequence[Hashable],
     transitions: Mapping[tuple[Hashable, Hashable], sp.Expr],
     up: Collection[Hashable],
-    start: Hashable | None,
+    start: Hashable | Mapping[Hashable, object] | None,
     notation: Notation,
 ) -> Scene:
     refusal = SymcoreError(
@@ -72,6 +72,9 @@ def scene(
     halves = np.array([(max(map(text_width, lines)) / 2 + 0.6, _LINE * len(lines) / 2 + 0.55) for lines in texts])
     halves = font * np.column_stack([halves.max(axis=1), halves[:, 1]])
     roles = ["plain" if not up else "up" if state in up else "down" for state in states]
+    starts = [
+        state in start if isinstance(start, Mapping) else start is not None and state == start for state in states
+    ]
     radii = np.array([1.0 if role == "down" else 1.15 * font for role in roles])
 
     for widest in (8.0 if len(states) <= 10 else 5.0, 3.0):
@@ -81,7 +84,7 @@ def scene(
         pitch = 2 * halves.max(axis=0) + clear
         columns = int(np.clip(1 + (_PAGE_WIDTH - 2 * halves[:, 0].max()) // pitch[0], 3, 6))
         columns = max(columns, round(0.9 * len(states) ** 0.5))
-        unit = places(len(states), links, index.get(start, 0), columns) * (1, -1)
+        unit = places(len(states), links, starts.index(any(starts)), columns) * (1, -1)
         if len(links) > 1.7 * len(states):  # many crossings: spread over the page
             room = (_PAGE_WIDTH - 2 * halves[:, 0].max() - 30) / np.maximum(1.0, np.ptp(unit, axis=0))
             pitch = np.clip(room, pitch, pitch * (2.2, 1.7))
@@ -91,7 +94,6 @@ def scene(
             curves = arrows(edges, boxes, radii)
             if (spots := label_boxes(curves, sizes, boxes)) is None:
                 continue
-            starts = [start is not None and state == start for state in states]
             nodes = [Node(*parts) for parts in zip(boxes, radii, texts, roles, starts, strict=True)]
             drawn = [Arrow(*parts) for parts in zip(curves, labels, spots, strict=True)]
             return _with_notes(nodes, drawn, state_notes + rate_notes, font)

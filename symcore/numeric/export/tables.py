@@ -38,7 +38,7 @@ def small_chain_in_time(node: sp.Expr) -> dict[str, Any] | None:
     if not isinstance(node, Call) or getattr(node.routine, "function", None) is not reward_at:
         return None
     options = dict(node.routine.options)
-    plain = not options.get("slope") and not options.get("order")
+    plain = not any(map(options.get, ("slope", "order", "spread")))
     return options if plain and options["size"] <= _LARGEST_CHAIN else None
 
 

@@ -1,8 +1,9 @@
 """What the solvers of Markov chains share: the layout of their arguments.
 
 A chain arrives as a few `values` and a table of `entries` (state, key, which value, factor). A key that
-is not negative is the target of a transition; TOP and BOTTOM are the state's two rewards. With `slope`,
-the values are followed by as many directions, and the result is the derivative along them.
+is not negative is the target of a transition; TOP and BOTTOM are the state's two rewards, and START is its
+probability at time 0, if the chain does not start in state 0. With `slope`, the values are followed by as many
+directions, and the result is the derivative along them.
 """
 
 from collections.abc import Sequence
@@ -11,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-TOP, BOTTOM = -1, -2
+TOP, BOTTOM, START = -1, -2, -3
 
 Entries = Sequence[tuple[int, int, int, float]]
 
 
-def assemble(values: Sequence[float], entries: Entries, size: int, slope: bool) -> tuple[Any, Any, float]:
-    """The sparse rates, the two columns of rewards, and the length of the complex step that gives a slope."""
+def assemble(values: Sequence[float], entries: Entries, size: int, slope: bool) -> tuple[Any, Any, Any, float]:
+    """The sparse rates, the two columns of rewards, the start, and the length of the complex step for a slope."""
     numbers, step = np.array(values, dtype=float), 0.0
     if not np.isfinite(numbers).all():
         raise ValueError("a rate is infinite; merge the state that is left at once with its successor")
@@ -31,9 +32,10 @@ def assemble(values: Sequence[float], entries: Entries, size: int, slope: bool) 
     amounts, moves = numbers[picks] * table[:, 3], keys >= 0
     rates = sparse.csr_array((amounts[moves], (states[moves], keys[moves])), shape=(size, size))
     rates.eliminate_zeros()
-    rewards = np.zeros((size, 2), dtype=amounts.dtype)
+    rewards = np.zeros((size, 3), dtype=amounts.dtype)
     rewards[states[~moves], TOP - keys[~moves]] = amounts[~moves]
-    return rates, rewards, step
+    start = rewards[:, 2] if rewards[:, 2].any() else np.eye(1, size, dtype=amounts.dtype)[0]
+    return rates, rewards[:, :2].copy(), start, step
 
 
 def ratio(top: Any, bottom: Any, share: bool, step: float) -> Any:

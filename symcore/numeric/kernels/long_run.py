@@ -30,33 +30,41 @@ def long_run_ratio(
     *values: float, entries: Entries, size: int, share: bool, slope: bool = False, watch: _Watch = iter
 ) -> float:
     """The ratio of the two rewards that an irreducible chain earns in the long run."""
-    rates, rewards, step = assemble(values, entries, size, slope)
+    rates, rewards, _, step = assemble(values, entries, size, slope)
+    top, bottom = relative_times(rates, rewards, watch) @ rewards
+    return float(ratio(top, bottom, share, step))
+
+
+def relative_times(rates: Any, rewards: Any, watch: _Watch = iter) -> Any:
+    """Numbers in proportion to the long-run probabilities. An iteration need only settle `rewards`, if given."""
     rates = rates / (np.abs(rates.data).max(initial=0) or 1.0)
     roots = [0]
     while len(roots) < 8 and roots[-1] not in roots[:-1]:
         try:
-            top, bottom = _earned(rates, rewards, roots[-1], watch)
-            return float(ratio(top, bottom, share, step))
+            return _against_root(rates, rewards, roots[-1], watch)
         except _Trap as trap:
             roots.append(trap.args[0])
     raise ValueError("at these rates the chain falls into parts that never meet; leave out the zero rates")
 
 
-def _earned(rates: Any, rewards: Any, root: int, watch: _Watch) -> Any:
-    names = np.r_[root, np.delete(np.arange(len(rewards)), root)]
-    whole = rates, rewards = rates[names][:, names], rewards[names]
+def _against_root(whole: Any, rewards: Any, root: int, watch: _Watch) -> Any:
+    names = np.r_[root, np.delete(np.arange(whole.shape[0]), root)]
+    rates, rounds = whole[names][:, names], []
     while len(names) > _BLOCK and rates.nnz < min(len(names) ** 2 / 12, _MOST_LINKS):
         gone = _apart(rates)
         totals = rates[gone].sum(axis=1)
         _check_exits(totals, names[gone])
         weights = rates[~gone][:, gone] @ sparse.diags_array(1 / totals)
-        rewards = rewards[~gone] + weights @ rewards[gone]
+        rounds.append((names[gone], names[~gone], weights))
         rates = rates[~gone][:, ~gone] + weights @ rates[gone][:, ~gone]
         rates, names = (rates - sparse.diags_array(rates.diagonal())).tocsr(), names[~gone]
-    if len(names) ** 2 * rewards.itemsize > _DENSE_BYTES:
-        return _by_sweeps(*whole, watch)
-    table = sparse.hstack([sparse.csr_array(rewards), rates], format="csr").toarray()
-    return _in_blocks(table, names, watch)
+    if len(names) ** 2 * whole.dtype.itemsize > _DENSE_BYTES:
+        return _by_sweeps(whole, sparse.eye_array(whole.shape[0]) if rewards is None else rewards, watch)
+    times = np.zeros(whole.shape[0], dtype=whole.dtype)
+    times[names] = _in_blocks(rates.toarray(), names, watch)
+    for gone, kept, weights in reversed(rounds):
+        times[gone] = times[kept] @ weights
+    return times
 
 
 def _check_exits(totals: Any, names: Any) -> None:
@@ -79,15 +87,20 @@ def _apart(rates: Any) -> Any:
 
 
 def _in_blocks(table: Any, names: Any, watch: _Watch) -> Any:
-    """Eliminate from the last state down. Each row holds two rewards, then the rates."""
+    """Eliminate from the last state down, then substitute back from the first."""
+    blocks = []
     for end in watch(range(len(names), 1, -_BLOCK)):
         start = max(end - _BLOCK, 1)
-        outward, own = table[start:end, : start + 2], slice(start + 2, end + 2)
-        handed_on = _sojourns(table[start:end, own], outward[:, 2:].sum(axis=1), names[start:end]) @ outward
+        outward, own = table[start:end, :start], slice(start, end)
+        blocks.append((own, _sojourns(table[own, own], outward.sum(axis=1), names[own])))
+        handed_on = blocks[-1][1] @ outward
         for first in range(0, start, 4 * _BLOCK):
             rows = slice(first, min(first + 4 * _BLOCK, start))
-            table[rows, : start + 2] += table[rows, own] @ handed_on
-    return table[0, :2]
+            table[rows, :start] += table[rows, own] @ handed_on
+    times = np.ones(len(names), dtype=table.dtype)
+    for own, sojourns in reversed(blocks):
+        times[own] = times[: own.start] @ table[: own.start, own] @ sojourns
+    return times
 
 
 def _sojourns(inner: Any, exits: Any, names: Any) -> Any:
@@ -111,7 +124,7 @@ def _by_sweeps(rates: Any, rewards: Any, watch: _Watch) -> Any:
     lower = (sparse.diags_array(totals) - sparse.tril(inflow)).tocsc()
     forward, upper = splu(lower, permc_spec="NATURAL", diag_pivot_thresh=0).solve, sparse.triu(inflow).tocsr()
     spread = np.linspace(0, 30, len(totals))
-    shares = np.exp(-np.column_stack([spread, spread[::-1]])).astype(rewards.dtype)
+    shares = np.exp(-np.column_stack([spread, spread[::-1]])).astype(rates.dtype)
     for _ in watch(range(_MOST_SWEEPS)):
         before, shares = shares, 0.9 * forward(upper @ shares) + 0.1 * shares
         shares /= shares.sum(axis=0)
@@ -122,5 +135,5 @@ def _by_sweeps(rates: Any, rewards: Any, watch: _Watch) -> Any:
             for part in (np.real, np.imag)
         ]
         if max(gaps[0].max(), gaps[2].max()) < 1e-13 and max(gaps[1].max(), gaps[3].max()) < 1e-9:
-            return first
+            return shares[:, 0]
     raise ValueError("the chain is too large to eliminate and too stiff to iterate; try its lumped() form")

@@ -1,4 +1,4 @@
-"""A chain's reward at a time t, from state 0, by methods that add only positive numbers.
+"""A chain's reward at a time t, by methods that add only positive numbers.
 
 Small chains take the matrix exponential by repeated squaring, large ones uniformisation. Only a chain both
 large and stiff needs a Krylov method, which subtracts and says how many digits that has cost.
@@ -19,6 +19,7 @@ _Watch = Callable[[Any], Iterable[Any]]
 
 _LARGEST_SQUARED = 2500
 _MOST_WORK = 8e9  # links visited by uniformisation
+_MOST_WEIGHTS = 30_000_000
 _KRYLOV_SIZES = (20, 30, 45, 70, 100)
 
 
@@ -29,33 +30,59 @@ def reward_at(
     share: bool,
     slope: bool = False,
     order: int = 0,
+    spread: bool = False,
     watch: _Watch = iter,
 ) -> Any:
-    """The mean reward at each of the times in the last operand, or its derivative of some `order` in time."""
+    """The mean reward at each of the times in the last operand, or its derivative of some `order` in time.
+
+    `spread` tells the exports that the entries hold a start.
+    """
     *values, times = operands
     if (times < 0).any():
         raise ValueError("time cannot be negative")
-    rates, rewards, step = assemble(values, entries, size, slope)
+    rates, rewards, start, step = assemble(values, entries, size, slope)
     links = rates.tocoo()
     for _ in range(order):
         change = np.zeros(size, dtype=rewards.dtype)
         np.add.at(change, links.row, links.data * (rewards[links.col, 0] - rewards[links.row, 0]))
         rewards, share = np.column_stack([change, np.ones(size)]), False
     totals = rates.sum(axis=1)
+    jumps, counts, should_square = _uniformised(rates, times)
+    if should_square:
+        earned = _by_squaring(jumps, start, counts, watch) @ rewards
+    else:
+        earned = _by_uniformisation(jumps, start, rewards, totals == 0, counts, watch)
+        for i in np.flatnonzero(np.isnan(earned[:, 0])):
+            earned[i] = _by_krylov((rates - sparse.diags_array(totals)) * times[i], start, rewards, share)
+    return ratio(earned[:, 0], earned[:, 1], share, step)
+
+
+def distribution_at(rates: Any, start: Any, times: Any) -> Any:
+    """A row of all the probabilities for each time; None if the chain is too large and stiff for that."""
+    jumps, counts, should_square = _uniformised(rates, times)
+    if should_square:
+        return _by_squaring(jumps, start, counts, iter)
+    most = _window(counts.max())[1]
+    if most * (jumps.nnz + 10_000 + len(times) * len(start)) > _MOST_WORK or most * len(times) > _MOST_WEIGHTS:
+        return None
+    weights = np.zeros((most, len(times)))
+    for i, count in enumerate(counts):
+        weights[slice(*_window(count)), i] = _poisson(count, *_window(count))
+    forward, found = jumps.T.tocsr(), np.zeros((len(times), len(start)))
+    for row in weights:
+        found[row > 0] += np.outer(row[row > 0], start)
+        start = forward @ start
+    return found / found.sum(axis=1, keepdims=True)
+
+
+def _uniformised(rates: Any, times: Any) -> tuple[Any, Any, bool]:
+    """The matrix of jumps at one pace, their mean number by each time, and whether squaring is the quicker way."""
+    totals, size = rates.sum(axis=1), rates.shape[0]
     # A power of two, so that scaling rounds nothing, and above every total, so that no state's chance to stay is 0.
     pace = 2.0 ** math.ceil(math.log2(1.02 * totals.real.max() or 1.0))
-    jumps, counts = (
-        (rates / pace + sparse.diags_array(1 - totals / pace)).tocsr(),
-        np.minimum(times * pace, 1e300),
-    )
+    jumps, counts = (rates / pace + sparse.diags_array(1 - totals / pace)).tocsr(), np.minimum(times * pace, 1e300)
     stepping = _window(counts.max())[1] * (jumps.nnz + 10_000)
-    if size <= _LARGEST_SQUARED and size**3 * (1 + math.log2(2 + counts.max())) / 20 < stepping:
-        earned = _by_squaring(jumps, counts, watch) @ rewards
-    else:
-        earned = _by_uniformisation(jumps, rewards, totals == 0, counts, watch)
-        for i in np.flatnonzero(np.isnan(earned[:, 0])):
-            earned[i] = _by_krylov((rates - sparse.diags_array(totals)) * times[i], rewards, share)
-    return ratio(earned[:, 0], earned[:, 1], share, step)
+    return jumps, counts, size <= _LARGEST_SQUARED and size**3 * (1 + math.log2(2 + counts.max())) / 20 < stepping
 
 
 def _series(jumps: Any, columns: Any, counts: Any) -> Any:
@@ -69,11 +96,11 @@ def _series(jumps: Any, columns: Any, counts: Any) -> Any:
     return total / total.sum(axis=0)
 
 
-def _by_squaring(jumps: Any, counts: Any, watch: _Watch) -> Any:
+def _by_squaring(jumps: Any, start: Any, counts: Any, watch: _Watch) -> Any:
     """The distribution at each time. Each power is scaled to sum to 1, which keeps slow decays exact."""
     size, whole = jumps.shape[0], np.floor(counts)
     jumps = jumps.T.toarray() if size < 100 else jumps.T.tocsr()
-    found = _series(jumps, np.outer(np.eye(1, size), np.ones(len(counts))), counts - whole)
+    found = _series(jumps, np.outer(start, np.ones(len(counts))), counts - whole)
     power = _series(jumps, np.eye(size), 1.0)
     for _ in watch(range(int(whole.max()).bit_length())):
         whole, odd = np.divmod(whole, 2)
@@ -91,11 +118,11 @@ def _window(count: float) -> tuple[int, int]:
     return max(0, int(count - 39 * math.sqrt(count))), int(count + 39 * math.sqrt(count)) + 200
 
 
-def _by_uniformisation(jumps: Any, rewards: Any, absorbing: Any, counts: Any, watch: _Watch) -> Any:
+def _by_uniformisation(jumps: Any, start: Any, rewards: Any, absorbing: Any, counts: Any, watch: _Watch) -> Any:
     """The rewards at each time; NaN where that would take too many jumps."""
     forward, moving = jumps.T.tocsr(), ~absorbing
     most = min(_window(counts.max())[1], int(_MOST_WORK / (jumps.nnz + 10_000)))
-    share = np.eye(1, len(rewards), dtype=rewards.dtype)[0]
+    share = start
     columns, history, shape, checkpoint, settled = rewards.T.copy(), [], share[moving], 50, False
     for k in watch(range(most)):
         history.append(columns @ share)
@@ -135,14 +162,15 @@ def _poisson(count: float, low: int, high: int) -> Any:
     return weights / weights.sum()
 
 
-def _by_krylov(generator: Any, rewards: Any, share: bool) -> Any:
+def _by_krylov(generator: Any, start: Any, rewards: Any, share: bool) -> Any:
     """The rewards after unit time, from the Krylov space of (I - generator/10)⁻¹."""
     size = len(rewards)
     if np.iscomplexobj(rewards) or size > 30_000 or not np.isfinite(generator.data).all():
         raise ValueError("the chain is too large and stiff for this; try its lumped() form or a shorter time")
     shifted = (sparse.eye_array(size) - generator.T / 10).tocsc()
     solve = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
-    basis, projected = [np.eye(1, size)[0]], np.zeros((_KRYLOV_SIZES[-1] + 1, _KRYLOV_SIZES[-1]))
+    norm = np.linalg.norm(start)
+    basis, projected = [start / norm], np.zeros((_KRYLOV_SIZES[-1] + 1, _KRYLOV_SIZES[-1]))
     earned, error = np.full(2, np.inf), np.inf
     for k in range(1, _KRYLOV_SIZES[-1] + 1):
         vector, spanned = solve(basis[-1]), np.array(basis)
@@ -151,7 +179,7 @@ def _by_krylov(generator: Any, rewards: Any, share: bool) -> Any:
             vector, projected[:k, k - 1] = vector - overlap @ spanned, projected[:k, k - 1] + overlap
         projected[k, k - 1] = length = np.linalg.norm(vector)
         if k in _KRYLOV_SIZES or length < 1e-15:
-            found = linalg.expm(10 * (np.eye(k) - np.linalg.inv(projected[:k, :k])))[:, 0] @ spanned
+            found = norm * linalg.expm(10 * (np.eye(k) - np.linalg.inv(projected[:k, :k])))[:, 0] @ spanned
             before, earned = earned, found @ rewards
             change = 0.0 if length < 1e-15 else abs(earned[0] - before[0])
             error = (change + 1e-15 * abs(rewards[:, 0]).max()) / abs(earned[0]) + abs(found.sum() - 1)

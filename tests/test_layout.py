@@ -6,6 +6,7 @@ from pathlib import Path
 import networkx as nx
 
 import symcore as sc
+from symcore.laws import Curves
 
 ROOT = Path(__file__).parents[1]
 FLOORS = [
@@ -69,3 +70,28 @@ def test_the_papers_use_public_names_only():
 
 def test_every_public_name_loads():
     assert all(getattr(sc, name).__doc__ for name in sc.__all__)
+
+
+def test_laws_and_the_models_on_them_use_no_underscore_member_of_another_object():
+    def is_own(owner):
+        return ast.unparse(owner) in ("self", "cls", "super()", "printer")
+
+    laws = (sc.Law, sc.LinearDrift, sc.Workstation, sc.MetrologicalComplex, sc.ToleranceTest)
+    kinds = {*laws, *(kind for law in laws for kind in law.__mro__), *descendants(Curves)}
+    hidden = {name for kind in kinds for name in vars(kind) if name.startswith("_") and not name.endswith("__")}
+    hidden |= {f"_{name}" for name in vars(Curves)}
+    for module, path in MODULES.items():
+        folder = module.split(".")[1:2]
+        used = {
+            node.attr
+            for node in nodes(path)
+            if isinstance(node, ast.Attribute) and node.attr[0] == "_" != node.attr[1:2] and not is_own(node.value)
+        }
+        if folder in (["laws"], ["metrology"]):
+            assert not used, path
+        elif folder in (["process"], ["renewal"], ["structure"]):
+            assert not used & (hidden - set(vars(sc.Formula)) - set(vars(sc.Condition))), path
+
+
+def descendants(kind):
+    return {kind, *(each for child in kind.__subclasses__() for each in descendants(child))}

@@ -20,6 +20,12 @@ class Law(Model):
 
     Its measures return Formulas. Models build on `curves`, which takes and returns bare expressions.
     As a life or a duration, a law that reaches below 0 stands for max(X, 0).
+
+    >>> life = sc.Exponential("a") + sc.Exponential("b")
+    >>> life.mean()
+    T_0 = 1/b + 1/a
+    >>> life.parameters
+    ('a', 'b')
     """
 
     def __init__(self, curves: Curves | None = None) -> None:
@@ -30,17 +36,29 @@ class Law(Model):
 
     @staticmethod
     def from_hazard(hazard: Value, *, time: str = "t", end: Value | None = None) -> "Law":
-        """Return the law with this hazard, a formula in `time`; no unit lives beyond `end`, if given."""
+        """The law P(t) = exp(−∫₀ᵗ hazard), for a formula in `time`; no unit lives beyond `end`, if given.
+
+        >>> sc.Law.from_hazard("a + b*t").survival()
+        P(t) = exp(-a*t - b*t**2/2)
+        """
         return Law(HazardCurves(hazard, time, end))
 
     @staticmethod
     def from_survival(survival: Value, *, time: str = "t", end: Value | None = None) -> "Law":
-        """Return the law with this survival function, a formula in `time` that holds up to `end`."""
+        """Return the law with this survival function, a formula in `time` that holds up to `end`.
+
+        >>> sc.Law.from_survival("1/(1 + t)^3").hazard()
+        lambda(t) = 3/(t + 1)
+        """
         return Law(SurvivalCurves(survival, time, end))
 
     @staticmethod
     def abstract(density: str, *, survival: str = "", failure: str = "", mean: str = "") -> "Law":
-        """Return a law known only by the names of its functions and its mean, for general derivations."""
+        """Return a law known only by the names of its functions and its mean, for general derivations.
+
+        >>> sc.Law.abstract("a", survival="P").hazard()
+        lambda(t) = a(t)/P(t)
+        """
         return Law(AbstractCurves(density, survival, failure, mean))
 
     @cached_property
@@ -64,40 +82,72 @@ class Law(Model):
         return restored(self, self.curves.support)
 
     def survival(self, t: Value = "t") -> Formula:
-        """P(t), the probability of exceeding t."""
+        """P(t) = Pr(X > t).
+
+        >>> sc.Weibull(2, "c").survival()
+        P(t) = exp(-t**2/c**2)
+        """
         return self._at(t, self.curves.survival, "P", "Survival function")
 
     def failure(self, t: Value = "t") -> Formula:
-        """Q(t) = 1 − P(t), the distribution function."""
+        """Q(t) = 1 − P(t), the distribution function.
+
+        >>> sc.Exponential("lambda").failure()
+        Q(t) = 1 - exp(-lambda*t)
+        """
         return self._at(t, self.curves.failure, "Q", "Distribution function")
 
     def density(self, t: Value = "t") -> Formula:
-        """a(t) = −P′(t)."""
+        """a(t) = −P′(t).
+
+        >>> sc.Exponential("lambda").density()
+        a(t) = lambda*exp(-lambda*t)
+        """
         self.curves.require_density()
         return self._at(t, self.curves.density, "a", "Probability density")
 
     def hazard(self, t: Value = "t") -> Formula:
-        """λ(t) = a(t)/P(t), the failure rate of the units that have reached the age t."""
+        """λ(t) = a(t)/P(t), the failure rate of the units that have reached the age t.
+
+        >>> sc.Weibull(2, "c").hazard()
+        lambda(t) = 2*t/c**2
+        """
         self.curves.require_density()
         return self._at(t, self.curves.hazard, "lambda", "Hazard", self.curves.reached(parse(t)))
 
     def resource(self, t: Value = "t") -> Formula:
-        """R(t) = −ln P(t), the integral of the hazard: Sedyakin's spent resource."""
+        """R(t) = −ln P(t), the integral of the hazard: Sedyakin's spent resource.
+
+        >>> sc.Weibull(2, "c").resource()
+        R(t) = t**2/c**2
+        """
         return self._at(t, self.curves.resource, "R", "Spent resource")
 
     def mean(self) -> Formula:
-        """The expected value."""
+        """E X, which for a life is ∫P(t)dt over all t ≥ 0.
+
+        >>> sc.Weibull("k", "c").mean()
+        T_0 = c*gamma(1 + 1/k)
+        """
         mean = self.curves.mean()
         return self._formula(mean, "T_0", "Mean", form=self.curves.tabulated(mean, sp.oo))
 
     def laplace(self, s: Value = "s") -> Formula:
-        """a*(s) = E exp(−sX), the Laplace transform of the density."""
+        """a*(s) = E exp(−sX), the Laplace transform of the density.
+
+        >>> sc.Gamma(2, "mu").laplace()
+        a^*(s) = mu**2/(mu + s)**2
+        """
         point = parse(s)
         name = sp.Function("a^*")(point)
         return self._formula(self.curves.laplace(point), name, "Laplace transform", self.curves.converges(point))
 
     def quantile(self, p: Value = "p") -> Formula:
-        """The value that is not exceeded with probability p."""
+        """The value t_p that is not exceeded with probability p: Q(t_p) = p.
+
+        >>> sc.Exponential("lambda").quantile()
+        t_p = -log(1 - p)/lambda
+        """
         level = parse(p)
         inside = Condition(sp.And(level >= 0, level <= 1), "a probability lies between 0 and 1")
         return self._formula(self.curves.quantile(level), "t_p", "Quantile", [inside])
@@ -164,7 +214,11 @@ class Law(Model):
 
 
 class Weibull(Law):
-    """P(t) = exp(−(t/scale)^shape). The hazard rises for shape > 1 and falls for shape < 1."""
+    """P(t) = exp(−(t/scale)^shape). The hazard rises for shape > 1 and falls for shape < 1.
+
+    >>> sc.Weibull("k", "c").hazard()
+    lambda(t) = k*(t/c)**(k - 1)/c
+    """
 
     def __init__(self, shape: Value, scale: Value) -> None:
         self.shape, self.scale = finite(shape, "shape"), finite(scale, "scale")
@@ -172,7 +226,11 @@ class Weibull(Law):
 
 
 class Gamma(Law):
-    """Density rate·(rate·t)^(shape−1)·exp(−rate·t)/Γ(shape); a whole shape gives Erlang's law."""
+    """Density rate·(rate·t)^(shape−1)·exp(−rate·t)/Γ(shape); a whole shape gives Erlang's law.
+
+    >>> sc.Gamma(2, "mu").survival()
+    P(t) = (mu*t + 1)*exp(-mu*t)
+    """
 
     def __init__(self, shape: Value, rate: Value) -> None:
         self.shape, self.rate = finite(shape, "shape"), finite(rate, "rate")
@@ -180,7 +238,11 @@ class Gamma(Law):
 
 
 class Exponential(Gamma):
-    """P(t) = exp(−rate·t): a constant hazard, so the unit does not age."""
+    """P(t) = exp(−rate·t): a constant hazard, so the unit does not age.
+
+    >>> sc.Exponential("lambda").mean()
+    T_0 = 1/lambda
+    """
 
     def __init__(self, rate: Value) -> None:
         self.shape, self.rate = sp.S.One, finite(rate, "rate")
@@ -188,7 +250,11 @@ class Exponential(Gamma):
 
 
 class Uniform(Law):
-    """Every value between `low` and `high` is equally likely."""
+    """Every value between `low` and `high` is equally likely: P(t) = (high − t)/(high − low) there.
+
+    >>> round(sc.Uniform(2, 6).survival(3)(), 6)
+    0.75
+    """
 
     def __init__(self, low: Value, high: Value) -> None:
         self.low, self.high = finite(low, "lower end"), finite(high, "upper end")
@@ -196,7 +262,11 @@ class Uniform(Law):
 
 
 class Deterministic(Law):
-    """A quantity that always has the same value."""
+    """A quantity that always has the same value: P(t) is 1 before it, and 0 from then on.
+
+    >>> sc.Deterministic("T").laplace()
+    a^*(s) = exp(-T*s)
+    """
 
     def __init__(self, value: Value) -> None:
         self.value = finite(value, "value")
@@ -204,7 +274,11 @@ class Deterministic(Law):
 
 
 class Normal(Law):
-    """The normal law with this mean and standard deviation; sd = 0 makes it a fixed value."""
+    """The normal law, P(t) = Φ((mean − t)/sd); sd = 0 makes it a fixed value.
+
+    >>> round(sc.Normal(10, 2).quantile(0.975)(), 4)
+    13.9199
+    """
 
     def __init__(self, mean: Value, sd: Value) -> None:
         self.centre, self.sd = finite(mean, "mean"), finite(sd, "standard deviation")
@@ -212,7 +286,11 @@ class Normal(Law):
 
 
 class Lognormal(Law):
-    """The law whose natural logarithm is normal with mean `mu` and standard deviation `sigma`."""
+    """The law whose natural logarithm is normal: P(t) = Φ((mu − ln t)/sigma).
+
+    >>> sc.Lognormal("mu", "sigma").mean()
+    T_0 = exp(mu + sigma**2/2)
+    """
 
     def __init__(self, mu: Value, sigma: Value) -> None:
         self.mu, self.sigma = finite(mu, "mean of the logarithm"), finite(sigma, "spread sigma")

@@ -5,12 +5,13 @@ from functools import cached_property
 import sympy as sp
 
 from symcore.algebra.calculus import differentiate
+from symcore.algebra.derivatives import Integral
 from symcore.algebra.implicit import solved
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula
 from symcore.laws.curves import Curves, Recipe, positive
-from symcore.laws.tables import corners, integral_from_zero, inverse
+from symcore.laws.tables import corners, integral_from_zero, inverse, period
 from symcore.numeric.kernels.law_checks import check_hazard, check_survival
 
 
@@ -85,7 +86,11 @@ class HazardCurves(_OwnCurves):
         u = sp.Dummy("u")
         hazard = self._expr.xreplace({self._time: u})
         closed = integral_from_zero(hazard, u, self._time)
-        return sp.Integral(hazard, (u, 0, self._time)) if closed is None else closed
+        return Integral(hazard, (u, 0, self._time)) if closed is None else closed
+
+    @cached_property
+    def _period(self) -> sp.Expr | None:
+        return period(self._expr, self._time) if self._end == sp.oo else None
 
     def hazard(self, t: sp.Expr) -> sp.Expr:
         return self._cut(self._expr, t, sp.oo)
@@ -98,6 +103,18 @@ class HazardCurves(_OwnCurves):
 
     def density(self, t: sp.Expr) -> sp.Expr:
         return self._cut(self._expr * sp.exp(-self._spent), t, sp.S.Zero)
+
+    def limited_mean(self, t: sp.Expr) -> sp.Expr:
+        """Under a periodic hazard, each period repeats the first for the units that have outlived it."""
+        if t != sp.oo or self._period is None:
+            return super().limited_mean(t)
+        return super().limited_mean(self._period) / self.failure(self._period)
+
+    def tabulated(self, integral: sp.Expr, t: sp.Expr) -> sp.Expr | None:
+        if t != sp.oo or self._period is None:
+            return super().tabulated(integral, t)
+        first = super().tabulated(self.limited_mean(self._period), self._period)
+        return None if first is None else first / self.failure(self._period)
 
     def age(self, resource: sp.Expr) -> sp.Expr:
         return self._age_from(self._spent, resource)

@@ -24,13 +24,18 @@ def corners(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
 
 
 def integral_from_zero(expr: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr | None:
-    """Integrate a sum of powers and exponentials of linear terms over x from 0 to `end`."""
+    """Integrate a sum of powers, exponentials, sines and cosines of linear terms over x from 0 to `end`."""
     if not expr.has(x):
         return expr * end
     factor, rest = expr.as_independent(x, as_Add=False)
     if rest.is_Add:
         parts = [integral_from_zero(term, x, end) for term in rest.args]
         return None if None in parts else factor * sp.Add(*parts)
+    if isinstance(rest, sp.sin | sp.cos):
+        if (phase := line(rest.args[0], x)) is None:
+            return None
+        half = phase[0] * end / 2  # as a product, it keeps its digits at a small `end`
+        return factor * 2 * sp.sin(half) * rest.func(half + phase[1]) / phase[0]
     base, order = rest.as_base_exp()
     if not base.has(x):
         exponent = line(order * sp.log(base), x)
@@ -51,6 +56,18 @@ def integral_from_zero(expr: sp.Expr, x: sp.Symbol, end: sp.Expr) -> sp.Expr | N
     if order == -1:
         return factor * sp.log((slope * end + start) / start) / slope
     return factor * (power(slope * end + start, order + 1) - power(start, order + 1)) / (slope * (order + 1))
+
+
+def period(expr: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """Return a period of an expression that holds x only in sines and cosines of commensurate frequencies."""
+    waves = {wave: line(wave.args[0], x) for wave in expr.atoms(sp.sin, sp.cos) if wave.has(x)}
+    frequencies = sorted((phase[0] for phase in waves.values() if phase), key=sp.default_sort_key)
+    if not waves or None in waves.values() or expr.xreplace({wave: sp.Dummy() for wave in waves}).has(x):
+        return None
+    ratios = [each / frequencies[0] for each in frequencies]
+    if not all(ratio.is_Rational for ratio in ratios):
+        return None
+    return 2 * sp.pi * sp.lcm([ratio.q for ratio in ratios]) / abs(frequencies[0])
 
 
 def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:

@@ -29,12 +29,22 @@ class Ageing(Model):
         return self.curves.parameters
 
     def reliability(self, t: Value = "t") -> Formula:
-        """P(t), the probability of being fit at the time t."""
+        """P(t), the probability of being fit at the time t.
+
+        >>> drift = sc.LinearDrift(sc.Normal(0.1, 0.05), sc.Normal(0.1, 0.03), upper=1)
+        >>> round(drift.reliability(6)(), 6)
+        0.945848
+        """
         time = finite(t, "time")
         return self._result(self.curves.tails(time)[0], P(time), "Reliability", self.curves.derivation(time), [time])
 
     def unreliability(self, t: Value = "t") -> Formula:
-        """Q(t) = 1 − P(t), with all its digits however small it is."""
+        """Q(t) = 1 − P(t), with all its digits however small it is.
+
+        >>> drift = sc.LinearDrift(sc.Normal(0.1, 0.05), sc.Normal(0.1, 0.03), upper=1)
+        >>> f"{drift.unreliability(1)():.3e}"
+        '3.859e-43'
+        """
         time = finite(t, "time")
         steps = [
             *self.curves.derivation(time),
@@ -43,7 +53,12 @@ class Ageing(Model):
         return self._result(self.curves.tails(time)[1], Q(time), "Probability of failure", steps, [time])
 
     def life(self, probability: Value = "gamma") -> Formula:
-        """t_γ, when P(t) first falls to `probability`: 0 if it starts below, ∞ if it never gets there."""
+        """t_γ, when P(t) first falls to `probability`: 0 if it starts below, ∞ if it never gets there.
+
+        >>> drift = sc.LinearDrift(sc.Normal(0.1, 0.05), sc.Normal(0.1, 0.03), upper=1)
+        >>> round(drift.life(0.95)(), 4)
+        5.9506
+        """
         level, name = parse(probability), sp.Symbol("t_gamma")
         required = proper_probability(level)
         demand = equation(P(name), level)
@@ -59,7 +74,12 @@ class Ageing(Model):
         return self._result(self.curves.life(level), name, "Gamma-percent life", steps, [], [required], demand)
 
     def residual_life(self, probability: Value = "gamma", age: Value = "age") -> Formula:
-        """The further time that a unit still fit at `age` lasts with this `probability`."""
+        """The further time t that a unit still fit at `age` lasts: P(age + t)/P(age) = `probability`.
+
+        >>> drift = sc.LinearDrift(sc.Normal(0.1, 0.05), sc.Normal(0.1, 0.03), upper=1)
+        >>> round(drift.residual_life(0.95, age=5)(), 4)
+        1.0146
+        """
         level, now, name = parse(probability), finite(age, "age"), sp.Symbol("t_res")
         conditions = [proper_probability(level), not_negative(now, "age"), *self.conditions]
         alive = self.curves.lasting(now)[0]

@@ -32,6 +32,10 @@ class CanonicalDecomposition(Model):
     Up to 8 verifications are worked exactly and may hold parameters; more must be numbers.
     `times` are those of the verifications, 1, 2, ... by default.
     Source: Franchuk and Samoilov (2019), (12) and (13).
+
+    >>> process = sc.CanonicalDecomposition([1, 2, 3], [[1, 1, 1], [1, 2, 2], [1, 2, 3]])
+    >>> process.variances
+    (1, 1, 1)
     """
 
     def __init__(self, mean: Iterable[Value], covariance: Any, times: Iterable[float] | None = None) -> None:
@@ -66,6 +70,10 @@ class CanonicalDecomposition(Model):
 
         The covariance is that of an own drift rate, wander and scatter, fitted by likelihood. With
         `smooth=False` it is the sample covariance, which needs many more instruments than times.
+
+        >>> fleet = [[0.1, 0.22, 0.29], [0.08, 0.13, 0.22], [0.14, 0.25, 0.41], [0.1, 0.2, 0.28]]
+        >>> sc.CanonicalDecomposition.from_readings(fleet).curve([])[0].round(3)
+        array([0.105, 0.2  , 0.3  ])
         """
         table = _floats(readings, "readings")
         if table.ndim != 2 or min(table.shape) < 3:
@@ -92,7 +100,12 @@ class CanonicalDecomposition(Model):
         return restored(self, tuple(map(parse, self._variances.tolist())))
 
     def forecast(self, readings: Iterable[Value], at: int) -> Formula:
-        """m_k(i), the forecast for verification i = `at` from the first k `readings`."""
+        """m_k(i), the forecast for verification i = `at` from the first k `readings`.
+
+        >>> process = sc.CanonicalDecomposition([1, 2, 3], [[1, 1, 1], [1, 2, 2], [1, 2, 3]])
+        >>> process.forecast(["x_1"], at=3)
+        m_1(3) = x_1 + 2
+        """
         values = [parse(reading) for reading in _listed(readings, "readings")]
         known = len(values)
         self._check_order(known, at)
@@ -119,7 +132,12 @@ class CanonicalDecomposition(Model):
         return self._formula(result, _m(known, at), f"Forecast for verification {at}", steps, at)
 
     def variance(self, known: int, at: int) -> Formula:
-        """D_k(i) = Σ D_ν φ_ν(i)² over ν > k: the variance of that forecast from k = `known` readings."""
+        """D_k(i) = Σ D_ν φ_ν(i)² over ν > k: the variance of that forecast from k = `known` readings.
+
+        >>> process = sc.CanonicalDecomposition([1, 2, 3], [[1, 1, 1], [1, 2, 2], [1, 2, 3]])
+        >>> process.variance(1, at=3)
+        D_1(3) = 2
+        """
         self._check_order(known, at)
         name = sp.Function(f"D_{known}")(at)
         later = range(known + 1, at + 1)
@@ -133,7 +151,12 @@ class CanonicalDecomposition(Model):
         return self._formula(compact(total) if self._exact else total, name, title, steps, at)
 
     def curve(self, readings: Iterable[float]) -> tuple[Array, Array]:
-        """Return the forecast and its variance at every verification, given the first few `readings`."""
+        """Return the forecast and its variance at every verification, given the first few `readings`.
+
+        >>> process = sc.CanonicalDecomposition([1, 2, 3], [[1, 1, 1], [1, 2, 2], [1, 2, 3]])
+        >>> process.curve([1.5])
+        (array([1.5, 2.5, 3.5]), array([0., 1., 2.]))
+        """
         if self.parameters:
             raise SymcoreError(f"A curve needs numbers for {listing(self.parameters)}. Use forecast() for a formula.")
         values = _floats(_listed(readings, "readings"), "readings")
@@ -157,6 +180,10 @@ class CanonicalDecomposition(Model):
 
         Half of such instruments have failed by then. With `reliability`, it is the time at which the normal
         probability of being in tolerance falls to that. Mean and variance are linear between verifications.
+
+        >>> process = sc.CanonicalDecomposition([1, 2, 3], [[1, 1, 1], [1, 2, 2], [1, 2, 3]])
+        >>> round(process.crossing([1.5], upper=3), 6)
+        2.5
         """
         low, high = quantities.tolerance(lower, upper)
         if math.isinf(low) and math.isinf(high):

@@ -23,7 +23,12 @@ class Drift(AgeingLaw):
     curves: DriftCurves
 
     def stays_within(self, t: Value = "t") -> Formula:
-        """The probability that x keeps within the limits all the way from 0 to t."""
+        """Pr(x(u) is within the limits for all u from 0 to t).
+
+        >>> drift = sc.LinearDrift(sc.Normal(0.1, 0.05), sc.Normal(0.1, 0.03), upper=1)
+        >>> round(drift.stays_within(6)(), 6)
+        0.945848
+        """
         time, x = parse(t), sp.Symbol("x")
         name = sp.Function("P_path")(time)
         given_start = sp.Function("f_0")(x) * P(time, x)
@@ -48,6 +53,9 @@ class LinearDrift(Drift):
 
     `start` and `rate` are independent laws or fixed values. Normal ones give closed forms.
     The model is also a law of life, though some units may be out from the start and some never leave.
+
+    >>> sc.LinearDrift(0, sc.Normal("m", "s"), upper=1).reliability(2)
+    P(2) = Phi((1/2 - m)/s)
     """
 
     def __init__(
@@ -57,7 +65,11 @@ class LinearDrift(Drift):
 
 
 class PowerDrift(Drift):
-    """x(t) = start + rate·t^exponent; otherwise as `LinearDrift`."""
+    """x(t) = start + rate·t^exponent; otherwise as `LinearDrift`.
+
+    >>> round(sc.PowerDrift(0, sc.Normal(0.2, 0.05), exponent=0.5, upper=1).life(0.5)(), 6)
+    25.0
+    """
 
     def __init__(
         self,
@@ -75,6 +87,9 @@ class ExponentialDrift(Drift):
     """x(t) = start + rate·(exp(growth·t) − 1)/growth; otherwise as `LinearDrift`.
 
     `rate` is the speed at t = 0. The drift quickens for growth > 0 and levels off for growth < 0.
+
+    >>> round(sc.ExponentialDrift(0, sc.Normal(0.1, 0.02), growth=0.1, upper=1).life(0.5)(), 4)
+    6.9315
     """
 
     def __init__(

@@ -34,6 +34,10 @@ class ServiceEconomics(Model):
     `benefit` (C_b); otherwise comes the `damage` (C_d). The costs are `operating_cost` (C_op) and
     `service_cost` (C_M). An input left out stays a parameter under the name in brackets.
     Source: Chinkov and Gerasimov (2003), (1)–(8).
+
+    >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+    >>> item.parameters
+    ('C_b', 'C_d', 'C_M', 'C_op', 'K_E', 'K_S', 'P_R', 'P_s')
     """
 
     def __init__(
@@ -94,6 +98,10 @@ class ServiceEconomics(Model):
         """Take P_s as the availability of a chain, and C_op as its long-run cost over `duration`.
 
         `state_costs` are per unit time and `transition_costs` per event. With neither, C_op is an input.
+
+        >>> chain = sc.MarkovChain({("up", "down"): "lambda", ("down", "up"): "mu"}, up=["up"])
+        >>> sc.ServiceEconomics.from_chain(chain).task_success(serviced=False)
+        K_T = K_E*K_S*mu/(lambda + mu)
         """
         if not hasattr(chain, "reward_rate"):
             raise SymcoreError(f"from_chain needs a MarkovChain, not {type(chain).__name__}.")
@@ -108,26 +116,49 @@ class ServiceEconomics(Model):
         return cls(**derived, **inputs)
 
     def serviceable_after(self) -> Formula:
-        """P_s^M, the probability that the item is serviceable after servicing."""
+        """P_s^M = P_s·(q + (1 − q)·P_R) + (1 − P_s)·P_R with q = K_I·P_I·P_M: serviceable after servicing.
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> round(item.serviceable_after()(P_s=0.8, P_R=0.9), 6)
+        0.956
+        """
         return self._formula(_AFTER, _AFTER, "Probability of being serviceable after servicing")
 
     def service_efficiency(self) -> Formula:
-        """K_M = P_s^M/P_s; servicing raises the reliability if it exceeds 1."""
+        """K_M = P_s^M/P_s; servicing raises the reliability if it exceeds 1.
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> round(item.service_efficiency()(P_s=0.8, P_R=0.9), 6)
+        1.195
+        """
         sometimes = positive(self._values[_P], "probability of being serviceable")
         return self._formula(_AFTER / _P, "K_M", "Efficiency of servicing", [sometimes])
 
     def task_success(self, *, serviced: bool) -> Formula:
-        """K_T, the probability that the item does its task."""
+        """K_T = P_s·K_S·K_E, the probability that the item does its task; if `serviced`, with P_s^M.
+
+        >>> sc.ServiceEconomics().task_success(serviced=False)
+        K_T = K_E*K_S*P_s
+        """
         name = _SUCCESS[bool(serviced)]
         return self._formula(name, name, f"Success {'with' if serviced else 'without'} servicing")
 
     def effect(self, *, serviced: bool) -> Formula:
-        """E, the expected benefit less the expected damage and the costs."""
+        """E = K_T·C_b − (1 − K_T)·C_d − C_op, less C_M if `serviced`.
+
+        >>> sc.ServiceEconomics(staff_factor=1, environment_factor=1).effect(serviced=False)
+        E = C_b*P_s - C_d*(1 - P_s) - C_op
+        """
         name = _EFFECT[bool(serviced)]
         return self._formula(name, name, f"Economic effect {'with' if serviced else 'without'} servicing")
 
     def economic_efficiency(self) -> Formula:
-        """K_ec = E^M/E. Above 1 it means "pays" only while E > 0, so decide by `gain`."""
+        """K_ec = E^M/E. Above 1 it means "pays" only while E > 0, so decide by `gain`.
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> round(item.economic_efficiency()(P_s=0.8, P_R=0.9, K_S=1, K_E=0.9, C_b=1000, C_d=500, C_op=100, C_M=50), 4)
+        1.3346
+        """
         conditions = [
             Condition(sp.Ne(self._expanded(_EFFECT[False]), 0), "the effect without servicing must not be 0"),
             Condition(None, "a value above 1 means that servicing pays only while `E > 0`"),
@@ -135,17 +166,32 @@ class ServiceEconomics(Model):
         return self._formula(_EFFECT[True] / _EFFECT[False], "K_ec", "Economic efficiency", conditions)
 
     def gain(self) -> Formula:
-        """G = E^M − E. Servicing pays if and only if it is positive."""
+        """G = E^M − E. Servicing pays if and only if it is positive.
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> round(item.gain()(P_s=0.8, P_R=0.9, K_S=1, K_E=0.9, C_b=1000, C_d=500, C_M=50), 4)
+        160.6
+        """
         return self._formula(_gain(), _GAIN, "Gain from servicing", further=[_gain_step()])
 
     def break_even_cost(self) -> Formula:
-        """The cost of servicing at which the gain is 0; negative if servicing harms even when free."""
+        """C_M^* = (P_s^M − P_s)·K_S·K_E·(C_b + C_d), at which the gain is 0; negative if servicing harms.
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> round(item.break_even_cost()(P_s=0.8, P_R=0.9, K_S=1, K_E=0.9, C_b=1000, C_d=500), 4)
+        210.6
+        """
         cost, name = _gain() + _SERVICE, sp.Symbol("C_M^*")
         step = Step("Servicing pays if and only if `G > 0`, that is, while its cost is below", equation(name, cost))
         return self._formula(cost, name, "Break-even cost of servicing", further=[_gain_step(), step])
 
     def verdict(self, values: Mapping[Any, Any] | None = None) -> Verdict:
-        """The staged procedure: servicing must raise the "reliability", and then repay its "cost"."""
+        """The staged procedure: servicing must raise the "reliability", and then repay its "cost".
+
+        >>> item = sc.ServiceEconomics(instrument_factor=0.7, instrument_reliability=1, service_reliability=1)
+        >>> item.verdict(dict(P_s=0.8, P_R=0.9, K_S=1, K_E=0.9, C_b=1000, C_d=500, C_op=100, C_M=400)).passed
+        False
+        """
         formulas = {
             "serviceable": self._formula(_P, _P, ""),
             "serviceable_after": self.serviceable_after(),

@@ -33,6 +33,9 @@ class Instrument(AgeingLaw):
     """An instrument that is fit while all its independent `characteristics` are: P = Π P_k.
 
     They are drift models or laws, in a list or in a dict by name. Source: Efremov et al. (2025), (3).
+
+    >>> sc.Instrument({"gain": sc.Exponential("a"), "zero": sc.Exponential("b")}).reliability()
+    P(t) = exp(-a*t)*exp(-b*t)
     """
 
     curves: InstrumentCurves
@@ -50,6 +53,9 @@ class Workstation(AgeingLaw):
 
     A failure stays hidden until the next verification. Each measure is for an interval of length t from
     new or, with `age`, from a verification passed at that age. Source: Efremov et al. (2025), (11)–(14).
+
+    >>> sc.Workstation(sc.Exponential("lambda"), effect="w").useful_effect()
+    W(t) = w*(1 - exp(-lambda*t))/lambda
     """
 
     curves: WorkstationCurves
@@ -64,19 +70,39 @@ class Workstation(AgeingLaw):
         return dict(self.curves.parts)
 
     def up_time(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """τ(t) = ∫₀ᵗ P, the mean time spent fit."""
+        """τ(t) = ∫₀ᵗ P, the mean time spent fit.
+
+        >>> station = sc.Workstation(sc.Exponential(0.1), effect=100)
+        >>> round(station.up_time(2)(), 4)
+        1.8127
+        """
         return self._over(t, age, "tau", "Mean time spent fit")
 
     def useful_effect(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """W(t) = w·τ(t)."""
+        """W(t) = w·τ(t).
+
+        >>> station = sc.Workstation(sc.Exponential(0.1), effect=100)
+        >>> round(station.useful_effect(2)(), 4)
+        181.2692
+        """
         return self._over(t, age, "W", "Useful effect")
 
     def expected_loss(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """U(t) = w·(t − τ(t)), the mean effect lost to a hidden failure."""
+        """U(t) = w·(t − τ(t)), the mean effect lost to a hidden failure.
+
+        >>> station = sc.Workstation(sc.Exponential(0.1), effect=100)
+        >>> round(station.expected_loss(2)(), 4)
+        18.7308
+        """
         return self._over(t, age, "U", "Expected loss")
 
     def risk(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """R(t) = U(t)·Q(t), the paper's risk. U is a mean already, so R weighs by the probability twice."""
+        """R(t) = U(t)·Q(t), the paper's risk. U is a mean already, so R weighs by the probability twice.
+
+        >>> station = sc.Workstation(sc.Exponential(0.1), effect=100)
+        >>> round(station.risk(2)(), 4)
+        3.3953
+        """
         return self._over(t, age, "R", "Risk")
 
     def _over(self, t: Value, age: Value | None, letter: str, title: str) -> Formula:

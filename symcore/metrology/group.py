@@ -27,6 +27,10 @@ def group_policies(
     stands for independent parameters: the earliest T counts, and their reliabilities multiply. `cost` is
     that of one verification, for all or by name; `visit_cost` is paid once for all verified together.
     The first three policies are those of Franchuk and Samoilov (2019); the fourth is ours.
+
+    >>> policies = sc.group_policies({"gauge": sc.Weibull(2, 600), "probe": sc.Weibull(2, 1300)}, 0.9)
+    >>> policies["average"].late
+    ('gauge',)
     """
     if not isinstance(instruments, Mapping) or not instruments:
         raise SymcoreError("Give the instruments as a dict of laws, such as {'gauge': sc.Exponential(0.001)}.")

@@ -25,6 +25,11 @@ class MetrologicalComplex(Ageing):
     The complex is in its limit state once any of the three subsystems is. The measuring one is there when
     the losses U_i(t) of its failed workstations sum to more than `loss_limit`; with no limit, when any fails.
     Source: Efremov, Michaylov and Okrepilov (2025), (2) and (12)–(19). That reading of (16) is ours.
+
+    >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+    >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+    >>> round(laboratory.reliability(2)(), 4)
+    0.8184
     """
 
     curves: ComplexFitness
@@ -46,19 +51,43 @@ class MetrologicalComplex(Ageing):
         self.curves = ComplexFitness(self.workstations, self._others, self.loss_limit)
 
     def useful_effect(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """W(t) = Σ w_i·τ_i(t), over an interval from new or from a verification passed at `age`."""
+        """W(t) = Σ w_i·τ_i(t), over an interval from new or from a verification passed at `age`.
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> round(laboratory.useful_effect(2)(), 4)
+        257.3993
+        """
         return self._total(Workstation.useful_effect, t, age, "W", "Useful effect")
 
     def expected_loss(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """U(t) = Σ U_i(t), the mean effect lost to hidden failures."""
+        """U(t) = Σ U_i(t), the mean effect lost to hidden failures.
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> round(laboratory.expected_loss(2)(), 4)
+        22.6007
+        """
         return self._total(Workstation.expected_loss, t, age, "U", "Expected loss")
 
     def risk(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """R(t) = Σ U_i(t)·Q_i(t), the paper's risk; it is less than the expected loss."""
+        """R(t) = Σ U_i(t)·Q_i(t), the paper's risk; it is less than the expected loss.
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> round(laboratory.risk(2)(), 4)
+        3.7636
+        """
         return self._total(Workstation.risk, t, age, "R", "Risk")
 
     def efficiency_retention(self, t: Value = "t", age: Value | None = None) -> Formula:
-        """K_eff(t), the useful effect over what it would be with no failures."""
+        """K_eff(t) = W(t)/(t·Σ w_i), the useful effect over what it would be with no failures.
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> round(laboratory.efficiency_retention(2)(), 4)
+        0.9193
+        """
         effect, time = self.useful_effect(t, age), parse(t)
         ideal = sp.Add(*(station.effect for station in self.workstations.values()))
         conditions = [*effect.conditions, positive(time, "interval"), positive(ideal, "total effect")]
@@ -68,7 +97,13 @@ class MetrologicalComplex(Ageing):
         return self._result(retained, name, "Efficiency retention", [*effect.steps, step], [], conditions)
 
     def measuring_reliability(self, t: Value = "t") -> Formula:
-        """The probability that the measuring subsystem has not reached its limit state."""
+        """Pr(Σ U_i(t) over the failed workstations ≤ `loss_limit`).
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> round(laboratory.measuring_reliability(2)(), 4)
+        0.8187
+        """
         time = parse(t)
         name, title = indexed("P", "measuring")(time), "Reliability of the measuring subsystem"
         return self._result(self.curves.measuring(time)[0], name, title, [self.curves.measuring_step(time)], [time])
@@ -86,6 +121,11 @@ class MetrologicalComplex(Ageing):
 
         It passes if P(t) ≥ `reliability`, R(t) ≤ `risk_limit`, and each subsystem named in `subsystems`
         keeps its own required probability. `values` gives the parameters.
+
+        >>> stations = [sc.Workstation(sc.Exponential(0.1), 100), sc.Workstation(sc.Exponential(0.05), 40)]
+        >>> laboratory = sc.MetrologicalComplex(stations, transport=sc.Weibull(4, 14), loss_limit=10)
+        >>> laboratory.verdict(2, reliability=0.9).decided_by
+        'measuring'
         """
         time, required = parse(t), quantities.probability(reliability)
         demands = self._demands(subsystems)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symcore.algebra.derivatives import Integral
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition
 from symcore.laws import Deterministic, Law, finite
-from symcore.metrology.integrals import Integral, scoped
+from symcore.metrology.integrals import scoped
 
 
 @dataclass(frozen=True)

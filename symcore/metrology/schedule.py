@@ -21,6 +21,9 @@ class VerificationSchedule(Model):
 
     An instrument that has passed one verification is then still fit at the next with that probability.
     Source: Franchuk and Samoilov (2019), (5)–(10).
+
+    >>> sc.VerificationSchedule(sc.Exponential("lambda")).interval()
+    theta(k) = -log(P_MD)/lambda
     """
 
     def __init__(self, life: Law, reliability: Value = "P_MD") -> None:
@@ -35,13 +38,21 @@ class VerificationSchedule(Model):
         self.parameters = in_order({*life.parameters, *parameters_of(self.reliability)})
 
     def time(self, k: Value = "k") -> Formula:
-        """t_k, the age at the k-th verification; ∞ if the reliability never falls so far."""
+        """t_k, the age at the k-th verification: P(t_k) = reliability^k; ∞ if P never falls so far.
+
+        >>> sc.VerificationSchedule(sc.Weibull(2, 1000), 0.9).time()(k=[1, 2, 3]).round(1)
+        array([324.6, 459. , 562.2])
+        """
         number = parse(k)
         whole = _whole(number)
         return self._formula(self._time(number), _T(number), "Time of a verification", [], whole)
 
     def interval(self, k: Value = "k") -> Formula:
-        """θ_k = t_k − t_(k−1), the interval that ends with the k-th verification."""
+        """θ_k = t_k − t_(k−1), the interval that ends with the k-th verification.
+
+        >>> sc.VerificationSchedule(sc.Weibull(2, 1000), 0.9).interval()(k=[1, 2, 3]).round(1)
+        array([324.6, 134.5, 103.2])
+        """
         number = parse(k)
         whole, name = _whole(number), sp.Function("theta")(number)
         later, earlier = self._time(number), self._time(number - 1)

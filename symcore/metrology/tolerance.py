@@ -3,18 +3,21 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import mpmath
 import numpy as np
 import sympy as sp
 
 from symcore.algebra.building import substitute
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import root
+from symcore.algebra.implicit import Call, Kernel, root
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Law, Normal, finite, positive
 from symcore.metrology.integrals import scoped
 from symcore.metrology.limits import Limits, read_limit, read_quantity
+from symcore.numeric.forms import Forms
+from symcore.numeric.kernels.guard_bands import normal_guard_band
 
 _EVENTS = {"accepted": "P_acc", "rejected": "P_rej", "in_tolerance": "P_in", "out_of_tolerance": "P_out"}
 _x = sp.Symbol("x")
@@ -27,6 +30,10 @@ class ToleranceTest:
     The item is good between `lower` and `upper`; either may be left out. `accept` moves the limits that the
     reading must keep: a pair (lower, upper), or one value for a single limit or for limits ±Δ.
     Source: JCGM 106:2012, the global consumer's and producer's risks.
+
+    >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+    >>> round(test.false_accept()(), 6), round(test.false_reject()(), 6)
+    (0.006776, 0.011136)
     """
 
     def __init__(
@@ -47,27 +54,47 @@ class ToleranceTest:
         self.parameters = in_order({*self.process.parameters, *self.error.parameters, *ends})
 
     def false_accept(self, given: str | None = None) -> Formula:
-        """Pr(bad and accepted), or that probability `given` "accepted" or "out_of_tolerance"."""
+        """Pr(bad and accepted), or that probability `given` "accepted" or "out_of_tolerance".
+
+        >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+        >>> round(test.false_accept(given="accepted")(), 6)
+        0.007131
+        """
         _check_event(given, "accepted", "out_of_tolerance")
         bad = sp.Add(*(sp.Integral(_f * _A, (_x, s.lower, s.upper)) for s in self._good.tails().values()))
         step = Step("Sum it over the bad items.", equation("P_FA", bad))
         return self._risk(self._bad_accepted, "P_FA", "Probability of a false accept", step, given)
 
     def false_reject(self, given: str | None = None) -> Formula:
-        """Pr(good and rejected), or that probability `given` "rejected" or "in_tolerance"."""
+        """Pr(good and rejected), or that probability `given` "rejected" or "in_tolerance".
+
+        >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+        >>> round(test.false_reject()(), 6)
+        0.011136
+        """
         _check_event(given, "rejected", "in_tolerance")
         good = sp.Integral(_f * (1 - _A), (_x, self._good.lower, self._good.upper))
         step = Step("Sum its complement over the good items.", equation("P_FR", good))
         return self._risk(self._good_rejected, "P_FR", "Probability of a false reject", step, given)
 
     def in_tolerance(self) -> Formula:
-        """The probability that an item is good."""
+        """Pr(lower ≤ x ≤ upper), the probability that an item is good.
+
+        >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+        >>> round(test.in_tolerance()(), 6)
+        0.9545
+        """
         good = sp.Integral(_f, (_x, self._good.lower, self._good.upper))
         step = Step("Integrate the density `f` of the true value over the tolerance.", equation("P_in", good))
         return self._formula(self._chance("in_tolerance", self._accept), "P_in", "Share in tolerance", [step])
 
     def acceptance(self) -> Formula:
-        """The probability that an item is accepted."""
+        """Pr(x + e is within the acceptance limits).
+
+        >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+        >>> round(test.acceptance()(), 6)
+        0.95014
+        """
         step = Step("Sum it over all items.", equation("P_acc", sp.Integral(_f * _A, (_x, -sp.oo, sp.oo))))
         steps = [self._reading(self._accept), step]
         return self._formula(self._chance("accepted", self._accept), "P_acc", "Share accepted", steps)
@@ -76,6 +103,10 @@ class ToleranceTest:
         """w such that accepting from lower + w to upper − w makes `false_accept(given)` equal to `target`.
 
         It is negative where the target is met with room to spare. The test's own `accept` plays no part.
+
+        >>> test = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), lower=-1, upper=1)
+        >>> round(test.guard_band(0.001)(), 6)
+        0.121367
         """
         _check_event(given, "accepted", "out_of_tolerance")
         goal, band, w = parse(target), sp.Dummy("w"), sp.Symbol("w")
@@ -98,13 +129,23 @@ class ToleranceTest:
             self.false_accept().steps[1],
             Step("Move the acceptance limits inwards by `w` until the risk meets the target.", demand),
         ]
-        return self._formula(found, "w", "Guard band", steps, conditions, defined_by=[demand])
+        forms = Forms(found, self._normal_band(goal, given), found)
+        return self._formula(forms, "w", "Guard band", steps, conditions, defined_by=[demand])
 
     def __repr__(self) -> str:
         given = {"process": self.process, "error": self.error, **self._good.arguments}
         if self._accept != self._good:
             given["accept"] = self._accept.lower, self._accept.upper
         return f"ToleranceTest({', '.join(f'{name}={value}' for name, value in given.items())})"
+
+    def _normal_band(self, goal: sp.Expr, given: str | None) -> sp.Expr | None:
+        """The guard band by the quick routine that two normal laws have."""
+        process, error = self.process, self.error
+        if not (isinstance(process, Normal) and isinstance(error, Normal)) or 0 in (process.sd, error.sd):
+            return None
+        limits = self._good.mapped(lambda end: end - process.centre)
+        operands = limits.lower, limits.upper, process.sd, error.centre, error.sd, goal
+        return Call(Kernel("w", normal_guard_band, options=(("given", given),), precise=_precise_band), *operands)
 
     def _errors(self, accept: Limits, x: sp.Expr) -> Limits:
         """The errors with which an item of true value x is accepted."""
@@ -174,7 +215,7 @@ class ToleranceTest:
 
     def _formula(
         self,
-        expr: sp.Expr,
+        expr: sp.Expr | Forms,
         name: str,
         title: str,
         steps: list[Step],
@@ -193,6 +234,9 @@ def required_reliability(
     Its error is normal and centred, with the tolerance Δ_y = (upper − lower)/(2·`accuracy_ratio`). σ* is the
     smallest spread at which the joint false accept reaches `false_accept`; if none does, P_MD is 0.
     This is our reading of (2) and figure 1 of Franchuk and Samoilov (2019), whose method is not printed.
+
+    >>> round(sc.required_reliability(sc.Normal(0, 0.5), -1, 1)(K=4, beta_d=0.01), 6)
+    0.851038
     """
     spread, ratio, goal = sp.Dummy("sigma"), finite(accuracy_ratio, "accuracy ratio"), parse(false_accept)
     test = ToleranceTest(process, Normal(0, spread), lower, upper)
@@ -226,6 +270,26 @@ def required_reliability(
         conditions=conditions,
         defined_by=[demand],
     )
+
+
+def _precise_band(*operands: Any, given: str | None) -> Any:
+    """`normal_guard_band` at mpmath's working precision."""
+    lower, upper, sd, bias, spread, target = operands
+    rough, total = normal_guard_band(*map(float, operands), given=given), mpmath.hypot(sd, spread)
+
+    def excess(band: Any) -> Any:
+        def accepted(x: Any, scatter: Any) -> Any:
+            return mpmath.ncdf(upper - band - bias, x, scatter) - mpmath.ncdf(lower + band - bias, x, scatter)
+
+        def beyond(end: Any, sign: int) -> Any:
+            cuts = sorted({0, max(-band, 0), spread, 8 * spread, sd, 8 * sd, mpmath.inf})
+            return mpmath.quad(lambda y: mpmath.npdf(end + sign * y, 0, sd) * accepted(end + sign * y, spread), cuts)
+
+        bad = mpmath.ncdf(lower, 0, sd) + mpmath.ncdf(-upper, 0, sd)
+        risk = sum(beyond(end, sign) for end, sign in ((lower, -1), (upper, 1)) if mpmath.isfinite(end))
+        return risk / (accepted(0, total) if given == "accepted" else bad if given else 1) / target - 1
+
+    return mpmath.findroot(excess, (rough, rough + 1e-12 * spread), verify=False)
 
 
 def _check_event(given: object, *allowed: str) -> None:

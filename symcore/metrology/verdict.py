@@ -14,7 +14,12 @@ from symcore.formula import Formula
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a criterion is met, the stage or subsystem that decides it, why, and the figures behind it."""
+    """Whether a criterion is met, the stage or subsystem that decides it, why, and the figures behind it.
+
+    >>> verdict = sc.MetrologicalComplex([sc.Workstation(sc.Exponential(0.01))]).verdict(2, 0.9)
+    >>> bool(verdict), verdict.decided_by
+    (True, 'measuring')
+    """
 
     passed: bool
     decided_by: str

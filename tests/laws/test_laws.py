@@ -101,3 +101,12 @@ def test_a_fixed_value():
 def test_bad_laws_are_named(make, words):
     with pytest.raises(sc.SymcoreError, match=words):
         make()
+
+
+def test_a_subclass_needs_only_its_survival():
+    class Lomax(sc.Law):
+        def _survival(self, t):
+            return 1 / (1 + t) ** 3
+
+    assert Lomax().mean()() == close(0.5)
+    assert sc.Renewal(Lomax(), repair=0.5).availability()() == close(0.5)

@@ -85,3 +85,20 @@ def test_the_recurrence():
     assert gamma == pytest.approx(stats.gamma(2.5).isf([0.9, 0.9**5]), rel=1e-10)
     with pytest.raises(sc.SymcoreError, match="numbered 1, 2, 3"):
         paper.schedule().time()(paper.LIFE, k=1.5)
+
+
+@pytest.mark.parametrize("given", [None, "accepted", "out_of_tolerance"])
+@pytest.mark.parametrize("lower", [-0.8, None])
+def test_a_normal_guard_band_gives_its_risk_at_any_scale(given, lower):
+    process, error = sc.Normal(0.1, 0.5), sc.Normal(0.0002, "u")
+    points = {"u": np.array([1e-4, 0.05, 0.05, 0.05, 0.3, 0.3]), "target": [1e-6, 1e-13, 1e-3, 0.03, 5e-3, 0.03]}
+    band = sc.ToleranceTest(process, error, lower, 1).guard_band(given=given)
+    guarded = sc.ToleranceTest(process, error, lower, 1, accept=(lower and "w - 0.8", "1 - w")).false_accept(given)
+    assert guarded(u=points["u"], w=band(points)) == pytest.approx(points["target"], rel=1e-9, abs=0)
+
+
+@pytest.mark.slow
+def test_a_normal_guard_band_to_many_digits():
+    band = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), -1, 1).guard_band(0.002).precise(digits=20)
+    guarded = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), -1, 1, accept=1 - sp.Rational(band))
+    assert abs(guarded.false_accept().precise(digits=20) * 500 - 1) < 1e-18

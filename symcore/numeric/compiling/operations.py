@@ -14,6 +14,7 @@ from scipy import special
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.numeric.compiling import stable
 from symcore.numeric.kernels.elementary import choose, compare, exprel_minus_one, lambert_w
+from symcore.numeric.kernels.incomplete_gamma import gamma_share_above, gamma_share_below
 
 NAN = arb("nan")
 
@@ -55,6 +56,21 @@ def _exprel(x: arb) -> arb:
     return x.expm1() / x if x > 0 or x < 0 else 1 + x * arb(0.5, 0.5) if abs(x) < 1 else NAN
 
 
+def _gamma_lower(order: arb, x: arb) -> arb:
+    """FLINT's own stalls below a large order."""
+    if not (order > 50 and x > 0):
+        return x.gamma_lower(order, 1)
+    if not x < order - 10 * order.sqrt():
+        with ctx.workprec(ctx.prec + 100):
+            return 1 - x.gamma_upper(order, 1)
+    total, term, count, least = arb(0), arb(1), 0, arb(2) ** -ctx.prec
+    while term > least:
+        total, count = total + term, count + 1
+        term *= x / (order + count)
+    rest = arb(0, (term / (1 - x / order)).abs_upper())
+    return (total + rest) * (order * x.log() - x - (order + 1).lgamma()).exp()
+
+
 def _polygamma(order: arb, x: arb) -> arb:
     from flint import acb
 
@@ -83,8 +99,8 @@ OPERATIONS: dict[str, Operation] = {
     "exprel_minus_one": Operation(exprel_minus_one, lambda x: _exprel(x) - 1, stable.exprel_minus_one, 20),
     "loggamma": Operation(special.gammaln, arb.lgamma, sp.loggamma, 20),
     "polygamma": Operation(special.polygamma, _polygamma, sp.polygamma, 20),
-    "gammainc": Operation(special.gammainc, lambda a, x: x.gamma_lower(a, 1), stable.gammainc, 200),
-    "gammaincc": Operation(special.gammaincc, lambda a, x: x.gamma_upper(a, 1), stable.gammaincc, 200),
+    "gammainc": Operation(gamma_share_below, _gamma_lower, stable.gammainc, 200),
+    "gammaincc": Operation(gamma_share_above, lambda a, x: x.gamma_upper(a, 1), stable.gammaincc, 200),
     "ndtr": Operation(special.ndtr, lambda z: (-z / arb(2).sqrt()).erfc() / 2, Phi, 20),
     "ndtri": Operation(special.ndtri, lambda p: -arb(2).sqrt() * (2 * p).erfcinv(), PhiInverse, 20),
     "lambertw": Operation(lambert_w, lambda x, branch: x.lambertw(int(float(branch))), None, 20),

@@ -6,11 +6,13 @@ import numpy as np
 
 from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
 from symcore.numeric.kernels.segments import (
+    MOST_WAVES,
     SEGMENT_WEIGHTS,
     Curve,
     running_integral,
     segment_points,
     smooth_pieces,
+    warn_of_doubt,
 )
 
 _GREATEST_AGE = 2.0**996
@@ -48,6 +50,11 @@ class WorkedTime:
         self.is_endless = bool(ladder[-1] > _GREATEST_AGE / 8 and weights[-1] > 1e-12 * np.nanmax(weights))
         edges = np.append(0, ladder[: last + 1])
         pieces = smooth_pieces(life.survival, edges, lambda s: 2e-14 * s.values.max(axis=1) + 1e-22)
+        negligible = 1e-14 * np.nansum(pieces.areas())
+        if pieces.doubts().sum() > 1e3 * negligible:
+            edges = np.append(pieces.low, edges[-1])
+            pieces = smooth_pieces(life.survival, edges, lambda s: negligible / s.width, MOST_WAVES)
+            warn_of_doubt(pieces.doubts().sum() / np.nansum(pieces.areas()))
         nodes = segment_points(pieces.low, pieces.width)
         undefined = np.isnan(pieces.values).ravel()
         if undefined.any() and not pieces.values.ravel()[max(undefined.argmax() - 1, 0)] < 1e-18:

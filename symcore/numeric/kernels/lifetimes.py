@@ -1,19 +1,21 @@
 """Laws of durations in forms that stay accurate in double precision, far into both tails."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from symcore.numeric.kernels.gamma_sums import gamma_sum_curves
+from symcore.numeric.kernels.incomplete_gamma import gamma_share_above, gamma_share_below
 from symcore.numeric.kernels.segments import (
     Curve,
     CurveTable,
+    ResourceTable,
     Segments,
     bisect_floats,
     resolving_mesh,
-    running_integral,
     segment_points,
     split_until_smooth,
 )
@@ -30,6 +32,7 @@ class Lifetime:
     breaks: np.ndarray
     fixed: float | None = None
     inverse: Curve | None = None  # of the resource, where it is known
+    stages: tuple[tuple[float, float], ...] = ()  # the shapes and rates, if it is a sum of gamma laws
 
     def survival(self, t: np.ndarray) -> np.ndarray:
         return np.exp(-self.resource(t))
@@ -93,7 +96,7 @@ def _read_lifetime(word: str, words: Iterator[str], operands: Iterator[Any]) -> 
     if costly:
         curves = [CurveTable(curve, breaks) for curve in curves]
     if word == "integrated":
-        return Lifetime(CurveTable(lambda t: running_integral(curves[0], t, breaks), breaks), curves[0], breaks)
+        return Lifetime(ResourceTable(curves[0], breaks), curves[0], breaks)
     if word == "hazard":
         return Lifetime(curves[0], curves[1], breaks)
     return _lifetime_from_tails(curves[0], curves[1], curves[2], breaks)
@@ -131,6 +134,7 @@ def _weibull_lifetime(shape: float, scale: float) -> Lifetime:
         lambda t: shape / scale * (t / scale) ** (shape - 1),
         _NO_BREAKS,
         inverse=lambda resource: scale * resource ** (1 / shape),
+        stages=((1.0, 1 / scale),) if shape == 1 else (),
     )
 
 
@@ -148,7 +152,14 @@ def _uniform_lifetime(low: float, high: float) -> Lifetime:
 
 
 def _gamma_lifetime(shape: float, rate: float) -> Lifetime:
-    direct = _resource_from_tails(lambda x: special.gammainc(shape, x), lambda x: special.gammaincc(shape, x))
+    def direct(x: np.ndarray) -> np.ndarray:
+        """From the smaller share, or nearly so; the upper one is slow to compute at small x."""
+        young, spent = x < shape + 1, np.empty(np.shape(x))
+        if shape < 0.05:
+            young = gamma_share_below(shape, x) < 0.5
+        spent[young] = -np.log1p(-gamma_share_below(shape, x[young]))
+        spent[~young] = -np.log(gamma_share_above(shape, x[~young]))
+        return spent
 
     def log_density(x: np.ndarray) -> np.ndarray:
         return special.xlogy(shape - 1, x) - x - special.gammaln(shape)
@@ -174,7 +185,7 @@ def _gamma_lifetime(shape: float, rate: float) -> Lifetime:
             rates[far] = far_hazard(rate * t[far])
         return rate * rates
 
-    return Lifetime(resource, hazard, _NO_BREAKS)
+    return Lifetime(resource, hazard, _NO_BREAKS, stages=((shape, rate),))
 
 
 def _normal_lifetime(mean: float, sd: float) -> Lifetime:
@@ -242,6 +253,10 @@ def _staged_lifetime(laws: list[Lifetime], durations: list[float]) -> Lifetime:
 
 def _sum_lifetime(first: Lifetime, second: Lifetime) -> Lifetime:
     """Convolve, split at t/2 so that each density is met near 0 only as the measure of integration."""
+    stages = (*first.stages, *second.stages) if first.stages and second.stages else ()
+    if stages and (mixture := gamma_sum_curves(stages)):
+        failure, survival, density = (CurveTable(curve, _NO_BREAKS) for curve in mixture)
+        return replace(_lifetime_from_tails(failure, survival, density, _NO_BREAKS), stages=stages)
     breaks = np.unique(np.add.outer(np.append(0, first.breaks), np.append(0, second.breaks)))[1:]
 
     def convolved(measure: str, sign: int) -> Curve:

@@ -65,7 +65,9 @@ def integrate_anywhere(f: Callable[[Any], Any], low: float, high: float, *breaks
         coarse, fine = values[:, :12] @ _COARSE_RULE[1], values[:, 12:] @ _FINE_RULE[1]
         gap = np.abs(fine - coarse)
         allowed = 1e-14 * (mass + np.abs(fine).sum())
-        done = (gap <= allowed) | (remaining == 0) | (len(panels) > 3000)
+        # Rounding noise never settles, but the many waves of a periodic hazard do.
+        is_wavy = (gap > 1e-10 * np.abs(values[:, 12:]).max(axis=1)) & (len(panels) <= 60_000)
+        done = (gap <= allowed) | (remaining == 0) | ((len(panels) > 3000) & ~is_wavy)
         error += gap[done].sum()
         total, mass = total + fine[done].sum(), mass + np.abs(fine[done]).sum()
         if done.all():

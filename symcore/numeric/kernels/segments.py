@@ -1,5 +1,6 @@
 """Piecewise polynomials on many segments at once: adaptive splitting, integration and tables."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from numpy.polynomial import chebyshev, legendre
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
+MOST_WAVES = 60_000
 _SEGMENT_ORDER = 16
 _GAUSS_X, _GAUSS_W = legendre.leggauss(_SEGMENT_ORDER)
 # Gauss's nodes miss a corner close to an end, so two probes of weight 0 stand there.
@@ -32,6 +34,10 @@ class Segments(NamedTuple):
     def areas(self) -> np.ndarray:
         return self.values @ SEGMENT_WEIGHTS * self.width
 
+    def doubts(self) -> np.ndarray:
+        """How far each area may be off."""
+        return np.abs(np.where(np.isfinite(self.values), self.values, 0) @ _ROUGHNESS).max(axis=1) * self.width
+
 
 def segment_points(low: np.ndarray, width: np.ndarray) -> np.ndarray:
     return low[:, None] + width[:, None] * SEGMENT_NODES
@@ -42,10 +48,12 @@ def split_until_smooth(
     start: Segments,
     allowed: Callable[[Segments], np.ndarray | float],
     parts: int = 4,
+    most_wavy: int = 0,
 ) -> Segments:
     """Split segments until a polynomial matches sample(owner, x) on each to within `allowed`.
 
-    Rounding noise never becomes smooth, so the splitting also stops once it runs away.
+    Rounding noise never becomes smooth, so the splitting also stops once it runs away. Segments that are far
+    rougher than noise, as the many waves of a periodic hazard are, may go on up to the number `most_wavy`.
     """
     done, todo = [], start
     most = 2 * start.low.size + 400
@@ -54,7 +62,10 @@ def split_until_smooth(
         roughness = np.abs(np.where(finite, todo.values, 0) @ _ROUGHNESS).max(axis=1)
         rough = (roughness > allowed(todo)) | (finite.any(axis=1) != finite.all(axis=1))
         rough &= todo.width > 1e-14 * todo.low
-        if not 0 < np.count_nonzero(rough) <= most:
+        if np.count_nonzero(rough) > most:
+            rough &= roughness > 1e-11 * np.abs(np.where(finite, todo.values, 0)).max(axis=1)
+            rough &= np.count_nonzero(rough) <= most_wavy
+        if not rough.any():
             break
         done.append(Segments(*(field[~rough] for field in todo)))
         width = todo.width[rough] / parts
@@ -64,11 +75,20 @@ def split_until_smooth(
     return Segments(*map(np.concatenate, zip(*done, todo, strict=True))) if done else todo
 
 
-def smooth_pieces(function: Curve, edges: np.ndarray, allowed: Callable[[Segments], np.ndarray | float]) -> Segments:
+def warn_of_doubt(doubt: float) -> None:
+    """Say so if a law varies too often to be followed, and this relative error remains."""
+    if doubt > 1e-8:
+        message = f"the law varies too often to follow, so an integral may be off by {min(doubt, 1):.0e} of itself"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+def smooth_pieces(
+    function: Curve, edges: np.ndarray, allowed: Callable[[Segments], np.ndarray | float], most_wavy: int = 0
+) -> Segments:
     """Return ascending segments between `edges` on which `function` is a polynomial to within `allowed`."""
     low, width = edges[:-1], np.diff(edges)
     start = Segments(np.zeros(low.size, int), low, width, function(segment_points(low, width)))
-    pieces = split_until_smooth(lambda _, x: function(x), start, allowed, parts=2)
+    pieces = split_until_smooth(lambda _, x: function(x), start, allowed, parts=2, most_wavy=most_wavy)
     order = np.argsort(pieces.low)
     return Segments(*(field[order] for field in pieces))
 
@@ -151,6 +171,51 @@ class CurveTable:
         # Rounding the argument moves the value by this much, however short the piece.
         rounding = 1e-15 * np.ptp(pieces.values, axis=1) * pieces.low / pieces.width
         return 2e-13 * size + rounding + self._floor + 1e-280
+
+
+class ResourceTable:
+    """The integral of a hazard from 0, on pieces that follow each of its waves while any unit is alive."""
+
+    def __init__(self, hazard: Curve, breaks: np.ndarray) -> None:
+        self._hazard, self._breaks = hazard, breaks
+        self._octaves: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        t = np.asarray(t, float)
+        spent, octaves = np.zeros(t.shape), np.frexp(np.minimum(t, 2.0**1022))[1]
+        for octave in np.unique(octaves[t > 0]).tolist():
+            inside = (octaves == octave) & (t > 0)
+            low, width, series, before, doubt = self._pieces(octave)
+            piece = np.searchsorted(low, t[inside], side="right") - 1
+            x = 2 * (t[inside] - low[piece]) / width[piece] - 1
+            within = np.maximum(chebyshev.chebval(x, series[:, piece], tensor=False), 0.0)
+            spent[inside] = before[piece] + np.where(np.isinf(before[piece + 1]), np.inf, within)
+            warn_of_doubt(np.max(doubt[piece + 1] * np.exp(-spent[inside])))
+        return spent
+
+    def _pieces(self, octave: int) -> tuple[np.ndarray, ...]:
+        """An octave goes on from the one below it. Far below all the others, it starts afresh."""
+        first = max((known for known in self._octaves if known <= octave), default=None)
+        for each in range(min(octave, 0) if first is None else first + 1, octave + 1):
+            low = np.ldexp(0.5, each)
+            if each - 1 in self._octaves:
+                start, doubt = (column[-1] for column in self._octaves[each - 1][3:])
+            else:
+                start, doubt = running_integral(self._hazard, np.array([low]), self._breaks)[0], 0.0
+            self._octaves[each] = self._tabulate(low, start, doubt)
+        return self._octaves[octave]
+
+    def _tabulate(self, low: float, start: float, doubt: float) -> tuple[np.ndarray, ...]:
+        def allowed(pieces: Segments) -> np.ndarray:
+            rounding = 1e-15 * np.ptp(pieces.values, axis=1) * pieces.low / pieces.width
+            return 1e-13 * np.abs(pieces.values).max(axis=1) + rounding + 1e-15 * start / pieces.width
+
+        inner = self._breaks[(self._breaks > low) & (self._breaks < 2 * low)]
+        pieces = smooth_pieces(self._hazard, np.unique([low, *inner, 2 * low]), allowed, MOST_WAVES * (start < 40))
+        areas = np.where(np.isinf(pieces.values).any(axis=1), np.inf, pieces.areas())
+        series = chebyshev.chebint((pieces.values @ _TO_SERIES).T, lbnd=-1) * pieces.width / 2
+        before, doubts = np.cumsum(np.append(start, areas)), np.cumsum(np.append(doubt, pieces.doubts()))
+        return pieces.low, pieces.width, series, before, doubts
 
 
 def running_integral(function: Curve, t: np.ndarray, breaks: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from symcore.laws import standard
 from symcore.laws.curves import Curves, not_negative
 from symcore.laws.custom import HazardCurves, SurvivalCurves
 from symcore.laws.incomplete import AbstractCurves
-from symcore.laws.sums import add
+from symcore.laws.sums import ShiftedCurves, SumCurves, add
 
 
 class Law(Model):
@@ -155,14 +155,7 @@ class Law(Model):
     def __add__(self, other: "Law | Value") -> "Law":
         """The law of the sum of two independent quantities; a plain value is a fixed one."""
         second = other if isinstance(other, Law) else Deterministic(other)
-        total = add(self.curves, second.curves)
-        for law in (self, second):
-            if total is law.curves:
-                return law
-        family = _FAMILIES.get(type(total))
-        law = family(**total.arguments()) if family else Law()
-        law.curves = total
-        return law
+        return _front(add(self.curves, second.curves), [self, second])
 
     __radd__ = __add__
 
@@ -295,6 +288,38 @@ class Lognormal(Law):
     def __init__(self, mu: Value, sigma: Value) -> None:
         self.mu, self.sigma = finite(mu, "mean of the logarithm"), finite(sigma, "spread sigma")
         self.curves = standard.LognormalCurves(self.mu, self.sigma)
+
+
+class Sum(Law):
+    """The law of `first + second`, two independent quantities."""
+
+    first: Law
+    second: Law
+
+
+class Shifted(Law):
+    """The law of `law + shift`, a random quantity and a fixed one."""
+
+    law: Law
+    shift: sp.Expr
+
+
+def _front(curves: Curves, terms: list[Law]) -> Law:
+    """The law of a sum, whose parts are the very `terms` where it has kept them."""
+    terms = [*terms, *(term.law for term in terms if isinstance(term, Shifted))]
+    if kept := [term for term in terms if term.curves is curves]:
+        return kept[0]
+    law: Law
+    if isinstance(curves, SumCurves):
+        law = Sum()
+        law.first, law.second = _front(curves.first, terms), _front(curves.second, terms)
+    elif isinstance(curves, ShiftedCurves):
+        law = Shifted()
+        law.law, law.shift = _front(curves.law, terms), curves.shift
+    else:
+        law = _FAMILIES[type(curves)](**curves.arguments())
+    law.curves = curves
+    return law
 
 
 _ONLY_A_BASE = "Law itself is only a base class. Use Weibull(...), Law.from_hazard(...) or the like."

@@ -6,11 +6,12 @@ from functools import cached_property
 import sympy as sp
 
 from symcore.algebra.building import apply
+from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import root
 from symcore.algebra.parsing import in_order
 from symcore.formula import Condition, Step
 from symcore.laws import Curves
-from symcore.metrology.integrals import area, scoped
+from symcore.metrology.integrals import area
 
 P, Q = sp.Function("P"), sp.Function("Q")
 Tails = tuple[sp.Expr, sp.Expr]  # a probability and its complement, each accurate where it is small
@@ -113,5 +114,5 @@ def first_fall(tails: Tails, at_start: Tails, t: sp.Symbol, level: sp.Expr) -> s
         # Equal to fit − level, but it keeps its digits whether the level is near 0 or near 1.
         return fit * (1 - level) - failed * level
 
-    found = scoped(root(excess(*tails), t, name="t_gamma", otherwise=sp.oo))
+    found = for_sympy(root(excess(*tails), t, name="t_gamma", otherwise=sp.oo))
     return found if at_start[1] == 0 else sp.Piecewise((0, excess(*at_start) < 0), (found, True))

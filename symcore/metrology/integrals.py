@@ -11,14 +11,9 @@ class _ScopedCall(Call):
     """Saved pickles name this class, and `Integral` as a member of this module."""
 
 
-def scoped(expr: sp.Expr) -> sp.Expr:
-    """The same expression, made safe to compare in a Piecewise."""
-    return for_sympy(expr)
-
-
 def area(probability: sp.Expr, u: sp.Dummy, end: sp.Expr) -> sp.Expr:
     """The integral over u from 0 to `end` of a probability that is monotone in u."""
     parts = probability.atoms(sp.Integral, Call)
     if any(u in part.free_symbols and kind_of(part) == "implicit" for part in parts):
-        return Call(Kernel("I", area_under_monotone), sp.Lambda(u, scoped(probability)), end)
-    return Integral(scoped(probability), (u, 0, end)) if probability != 0 else sp.S.Zero
+        return Call(Kernel("I", area_under_monotone), sp.Lambda(u, for_sympy(probability)), end)
+    return Integral(for_sympy(probability), (u, 0, end)) if probability != 0 else sp.S.Zero

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symcore.algebra.derivatives import Integral
+from symcore.algebra.derivatives import Integral, for_sympy
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition
 from symcore.laws import Deterministic, Law, finite
-from symcore.metrology.integrals import scoped
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,8 @@ class Limits:
         if (fixed := law.curves.atom()) is not None:
             return indicator(fixed > end if sign > 0 else fixed < end)
         if sign > 0:
-            return scoped(law.curves.anywhere("survival", end))
-        return sp.S.Zero if end == law.support[0] else scoped(law.curves.anywhere("failure", end))
+            return for_sympy(law.curves.anywhere("survival", end))
+        return sp.S.Zero if end == law.support[0] else for_sympy(law.curves.anywhere("failure", end))
 
     def outside(self, law: Law) -> sp.Expr:
         return self.beyond(law, 1) + self.beyond(law, -1)
@@ -79,8 +78,8 @@ class Limits:
             return indicator(self.hold(fixed))
         if self.upper == sp.oo or (law_is_below and -1 in self.sides):
             reaching = self.lower in (-sp.oo, law.support[0])
-            return (1 if reaching else scoped(law.curves.anywhere("survival", self.lower))) - self.beyond(law, 1)
-        return scoped(law.curves.anywhere("failure", self.upper)) - self.beyond(law, -1)
+            return (1 if reaching else for_sympy(law.curves.anywhere("survival", self.lower))) - self.beyond(law, 1)
+        return for_sympy(law.curves.anywhere("failure", self.upper)) - self.beyond(law, -1)
 
     def average(self, law: Law, function: Callable[[sp.Expr], sp.Expr], origin: Value = 0) -> sp.Expr:
         """∫ function dF over the interval, in a variable that is counted from `origin`."""

@@ -4,6 +4,7 @@ import sympy as sp
 
 from symcore.algebra.building import substitute
 from symcore.algebra.compact import tidy
+from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.functions import PhiInverse
 from symcore.algebra.implicit import Call, kind_of
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
@@ -11,7 +12,6 @@ from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import Law
 from symcore.metrology.ageing import P, proper_probability, read_life
-from symcore.metrology.integrals import scoped
 
 _T = sp.Function("t")
 
@@ -76,7 +76,7 @@ class VerificationSchedule(Model):
             return sp.S.Zero
         # Substituted afterwards, so that SymPy does not raise a fraction to a vast power exactly.
         count = sp.Dummy("k")
-        return substitute(scoped(self.life.curves.age(-count * sp.log(self.reliability))), {count: k})
+        return substitute(for_sympy(self.life.curves.age(-count * sp.log(self.reliability))), {count: k})
 
     def _formula(self, expr: sp.Expr, name: sp.Expr, title: str, steps: list[Step], whole: Condition) -> Formula:
         k, t, level = sp.Symbol("k"), sp.Symbol("t"), self.reliability

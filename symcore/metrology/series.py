@@ -6,16 +6,17 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.calculus import line
+from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.parsing import parameters_of
 from symcore.formula import Condition, Step, equation
 from symcore.laws import Law, Recipe, not_negative
 from symcore.metrology.ageing import AgeingLaw, reached
 from symcore.metrology.fitness import AgeingCurves, P, Tails, in_series
-from symcore.metrology.integrals import area, scoped
+from symcore.metrology.integrals import area
 
 
 def tails_of(law: Law, t: sp.Expr) -> Tails:
-    return scoped(law.curves.survival(t)), scoped(law.curves.failure(t))
+    return for_sympy(law.curves.survival(t)), for_sympy(law.curves.failure(t))
 
 
 def indexed(letter: str, name: str) -> Any:

@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 
 from symcore.algebra.building import substitute
+from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call, Kernel, root
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
-from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula import Condition, Formula, Model, Step, carrying, equation
 from symcore.laws import Law, Normal, finite, positive
-from symcore.metrology.integrals import scoped
 from symcore.metrology.limits import Limits, read_limit, read_quantity
 from symcore.numeric.forms import Forms
 from symcore.numeric.kernels.guard_bands import normal_guard_band
@@ -24,7 +24,7 @@ _x = sp.Symbol("x")
 _f, _A = sp.Function("f")(_x), sp.Function("A")(_x)
 
 
-class ToleranceTest:
+class ToleranceTest(Model):
     """An item of true value x ~ `process` is judged by the reading x + e, where e ~ `error`.
 
     The item is good between `lower` and `upper`; either may be left out. `accept` moves the limits that the
@@ -121,7 +121,7 @@ class ToleranceTest:
         excess = self._bad_accepted(accept) / whole - goal
         # The sign of the band is settled first, which spares a search on the wrong side.
         high = sp.Piecewise((widest, substitute(excess, {band: sp.S.Zero}) > 0), (0, True))
-        found = scoped(root(excess, band, -sp.oo, high, name="w"))
+        found = for_sympy(root(excess, band, -sp.oo, high, name="w"))
         risk = sp.Function("P_FA")(w) / (1 if given is None else sp.Function(_EVENTS[given])(w))
         demand = equation(risk, goal)
         steps = [
@@ -226,6 +226,7 @@ class ToleranceTest:
         return Formula(expr, name, title=title, steps=steps, conditions=conditions, accepts=self.parameters, **more)
 
 
+@carrying
 def required_reliability(
     process: Law, lower: Value, upper: Value, *, accuracy_ratio: Value = "K", false_accept: Value = "beta_d"
 ) -> Formula:

@@ -4,6 +4,7 @@ import argparse
 
 import closed_forms
 import fleet
+import guard_band
 import renewal
 import scale
 import startup
@@ -15,6 +16,7 @@ BENCHMARKS = {
     "sweep": sweep.main,
     "scale": scale.main,
     "renewal": renewal.main,
+    "guard_band": guard_band.main,
     "fleet": fleet.main,
     "startup": startup.main,
 }

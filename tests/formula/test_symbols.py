@@ -91,7 +91,7 @@ def test_sympy_works_on_the_result():
 def test_every_public_model_carries():
     classes = [each for name in sc.__all__ if isinstance(each := getattr(sc, name), type)]
     others = (sc.Formula, sc.Step, sc.Condition, sc.Report, sc.Verdict, Exception, Model)
-    assert [each.__name__ for each in classes if not issubclass(each, others)] in ([], ["ToleranceTest"])
+    assert not [each.__name__ for each in classes if not issubclass(each, others)]
 
 
 def test_a_formula_among_sympy_functions():

@@ -22,9 +22,10 @@ PURPOSE = "Derive the measures of your own model"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL", help="a TOML file, or a table of from, to, rate")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a TOML file, a table of from, to, rate, or a matrix")
     parser.add_argument("--up", type=typed, action="append", metavar="a,b", help="the states that count as up")
-    parser.add_argument("--start", type=typed, metavar="STATE", help="the start (default: the first state)")
+    parser.add_argument("--start", type=typed, metavar="STATE", help="a state, or a=0.9,b=0.1 (default: the first)")
+    parser.add_argument("--time", type=typed, metavar="t", help="the name of the time, if rates depend on it")
     parser.add_argument(
         "--set",
         type=typed,
@@ -51,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
     if options.up and not any(names.strip(", ") for names in options.up):
         raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
     settings = read_settings(options.set, options.decimal)
-    file = read_model(options.model, up=options.up, start=options.start, **reading(options))
+    file = read_model(options.model, up=options.up, start=options.start, time=options.time, **reading(options))
     try:
         solution = solve_model(file, settings, options.measures)
     except SymcoreError as error:

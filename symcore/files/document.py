@@ -66,6 +66,8 @@ class Entry:
         try:
             yield
         except SymcoreError as error:
+            if str(error).startswith(str(self.source.path)):  # an entry within has given its own place
+                raise
             raise self.error(str(error)) from None
 
     def fields(self, required: Collection[str] = (), optional: Collection[str] = ()) -> dict[str, "Entry"]:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from symcore.algebra.parsing import canonical_name, parameters_of
 from symcore.errors import SymcoreError, listing, suggestion
 from symcore.files.document import Entry, fold, read_document
 from symcore.files.schema import MODELS, weighted_edges
-from symcore.files.transitions import make_chain, read_transitions
+from symcore.files.transitions import make_chain, read_diagram
 from symcore.files.values import resolve
 from symcore.formula import Formula
 
@@ -51,26 +51,37 @@ class ModelFile:
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     up: Iterable[object] | None = None,
     start: object = None,
+    time: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Any:
-    """Return the model in a TOML file, or the `MarkovChain` in a CSV, TSV or XLSX table of from, to, rate.
+    """Return the model in a TOML file, or the `MarkovChain` in a table of from, to and rate, or in a matrix.
 
-    `up` and `start` replace the file's own; a table starts in its first state. `encoding`, `sheet` and
-    `decimal` ("point" or "comma") are needed only where an error asks for them.
+    A table is a text file, a workbook or a DataFrame, and starts in its first state. `up`, `start` and `time`
+    replace the file's own. `encoding`, `sheet` and `decimal` ("point" or "comma") are needed only where an error
+    asks for them.
+
+    >>> sc.load("duplex.csv", up=["both", "one"]).mttf()
+    MTTF = (3*lambda + mu)/(2*lambda**2)
     """
-    return read_model(path, up=up, start=start, encoding=encoding, sheet=sheet, decimal=decimal).model
+    if hasattr(path, "columns") or isinstance(path, Mapping | list):
+        return make_chain(read_diagram(path, time, encoding=None, sheet=None, decimal=decimal), up, start, time)
+    return read_model(path, up=up, start=start, time=time, encoding=encoding, sheet=sheet, decimal=decimal).model
 
 
 def load_values(
     path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
 ) -> dict[str, float]:
-    """Return the `[values]` of a TOML file, ready to be passed to a formula."""
+    """Return the `[values]` of a TOML file, ready to be passed to a formula.
+
+    >>> sorted(sc.load_values("duplex.toml"))
+    ['T_s', 'c', 'lambda', 'mu', 't']
+    """
     document = read_document(_as_path(path), encoding, decimal)
     values = _values(document)
     with document.blamed():
@@ -82,6 +93,7 @@ def read_model(
     *,
     up: Iterable[object] | None = None,
     start: object = None,
+    time: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -89,11 +101,11 @@ def read_model(
     """Read all that a model file says; the arguments are those of `load`."""
     path = _as_path(path)
     if ".toml" in (suffix.casefold() for suffix in path.suffixes[-2:]):
-        overrides = {key: value for key, value in (("up", up), ("start", start)) if value is not None}
+        overrides = {key: value for key, value in (("up", up), ("start", start), ("time", time)) if value is not None}
         return _from_toml(read_document(path, encoding, decimal), overrides, path.stem)
-    transitions = read_transitions(path, encoding=encoding, sheet=sheet, decimal=decimal)
+    diagram = read_diagram(path, time, encoding=encoding, sheet=sheet, decimal=decimal)
     try:
-        return ModelFile(make_chain(transitions, up, start), path.stem)
+        return ModelFile(make_chain(diagram, up, start, time), path.stem)
     except SymcoreError as error:
         raise SymcoreError(f"{path}: {error}") from None
 
@@ -108,15 +120,15 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
     _check_format(document)
     named = document.get("model")
     kind = named.choice(MODELS) if named else "markov"
-    if not named and not document.get("transitions"):
+    if not (named or document.get("transitions") or document.get("generator")):
         model_keys = [key for other in MODELS.values() for key in (*other.required, *other.optional)]
         document.fields((), dict.fromkeys([*_COMMON_KEYS, *model_keys, *_STATE_KEYS]))
         raise document.error(
             "give the transitions of a Markov model above any [section], or name another kind with "
             f'model = "...": {listing(MODELS, 30)}.'
         )
-    if overrides and kind != "markov":
-        raise document.error(f"only a Markov model takes up and start states, and this is a {kind} model.")
+    if overrides.keys() - MODELS[kind].optional.keys() or (kind != "markov" and overrides.keys() - {"time"}):
+        raise document.error(f"only a Markov model takes up and start states and a time, and this is a {kind} model.")
     is_chain = kind in ("markov", "system")
     values = _values(document)
     model = MODELS[kind].read(document, *_COMMON_KEYS, *(_STATE_KEYS if is_chain else ()), **overrides)
@@ -136,7 +148,7 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()} if symbols else {},
         measures=tuple(entry.text() for entry in measures.items()) if measures else None,
         extras=extras,
-        extra_parameters=parameters_of(*rewards),
+        extra_parameters=tuple(name for name in parameters_of(*rewards) if name != model.time),
         references=dict(map(_reference, references.named().values())) if references else {},
     )
 
@@ -202,6 +214,10 @@ def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[],
     if any(entries) and (lump := document.get("lump")) and lump.flag():
         raise lump.error("lumping would merge the states that probabilities and rewards name. Delete this key.")
     extras: dict[str, Callable[[], Formula]] = {}
+    if probabilities and isinstance(probabilities.raw, bool):
+        every = cache(chain.probabilities)
+        extras = {f"probability_{s}": partial(lambda s: every()[s], s) for s in chain.states if probabilities.raw}
+        probabilities = None
     for entry in probabilities.items() if probabilities else ():
         extras[f"probability_{entry.text()}"] = partial(chain.probability, _state(entry, entry.text(), chain))
     states = state_rewards.named() if state_rewards else {}

@@ -10,7 +10,8 @@ from typing import Any
 
 import symcore
 from symcore.files.document import Entry, fold
-from symcore.files.transitions import Transition, check_transitions, make_chain
+from symcore.files.markov import KEYS as MARKOV_KEYS
+from symcore.files.markov import build_chain
 from symcore.laws import Deterministic, Law, as_law
 
 Reader = Callable[[Entry], Any]
@@ -60,10 +61,6 @@ def _law(entry: Entry) -> Any:
     return LAWS[name.choice(LAWS)].read(entry, "law")
 
 
-def _names(entry: Entry) -> list[str]:
-    return [item.text() for item in entry.items()]
-
-
 def _named(read: Reader) -> Reader:
     return lambda entry: {name: read(item) for name, item in entry.named().items()}
 
@@ -88,7 +85,7 @@ def _record(entry: Entry, *keys: str) -> list[Entry]:
     return entry.items()
 
 
-def _edges(entry: Entry, weight: str) -> list[Transition]:
+def _edges(entry: Entry, weight: str) -> list[tuple[str, str, Any]]:
     records = [_record(item, "from", "to", weight) for item in entry.items()]
     if not records:
         raise entry.error(f"the list is empty. Add items like [from, to, {weight}].")
@@ -105,12 +102,6 @@ def weighted_edges(weight: str) -> Reader:
         return totals
 
     return read
-
-
-def _transitions(entry: Entry) -> list[Transition]:
-    transitions = _edges(entry, "rate")
-    check_transitions(transitions, lambda index, problem: entry.items()[index].error(problem))
-    return transitions
 
 
 def _member(entry: Entry) -> Any:
@@ -197,11 +188,7 @@ LAWS: dict[str, Kind] = {
 }
 
 MODELS: dict[str, Kind] = {
-    "markov": Kind(
-        _lumping(make_chain),
-        {"transitions": _transitions},
-        {"up": _names, "start": Entry.text, "lump": Entry.flag},
-    ),
+    "markov": Kind(_lumping(build_chain), {}, {**MARKOV_KEYS, "lump": Entry.flag}),
     "system": Kind(
         _lumping(_system_chain),
         _SUBSYSTEM.required,

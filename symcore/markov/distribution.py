@@ -14,7 +14,6 @@ from symcore.markov.measures import indicator
 from symcore.numeric.forms import Forms
 
 _STATES_TO_INVERT = 16
-_STATES_TO_EXPORT = 120
 
 
 def long_run(graph: Graph, names: Mapping[State, str], kind: str | None) -> dict[State, Forms]:
@@ -42,8 +41,4 @@ def at_time(graph: Graph, t: sp.Expr, names: Mapping[State, str], kind: str | No
     if len(states) <= _STATES_TO_INVERT or kind in ("closed", "stepwise"):
         return {state: measures.at_time(graph, indicator([state]), t, names[state], kind) for state in states}
     calls = solvers.shares(Cycle(len(states), graph.numbered, {}), list(names.values()), t, start)
-    is_exported = len(states) <= _STATES_TO_EXPORT
-    return {
-        state: Forms(call, exported=call.routine.alone(call) if is_exported else None)
-        for state, call in zip(states, calls, strict=True)
-    }
+    return dict(zip(states, map(Forms, calls), strict=True))

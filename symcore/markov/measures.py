@@ -127,13 +127,13 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | No
     numeric = solvers.at_time(cycle, name, t, graph.number(graph.start))
     if inverse is not None and (forced or size(inverse) <= _LONGEST_INVERSE):
         # A sum of exponentials cancels where poles meet; symcore then raises its precision, exported code cannot.
-        return Forms(inverse, exported=numeric.exported if cycle.size > 2 else None)
+        return Forms(inverse, exported=numeric if cycle.size > 2 else None)
     if forced:
         raise SymcoreError(
             "This measure has no useful closed form: its transform is too large, or has poles that solve "
             "no linear or quadratic equation. Leave kind out to solve it numerically."
         )
-    return numeric
+    return Forms(numeric)
 
 
 def without_solving(graph: Graph, reward: Rewards, t: sp.Expr) -> sp.Expr | None:

@@ -26,6 +26,10 @@ class ActivityNetwork(Model):
     probability `transitions[i, j]`. Work stops when it reaches `end`.
 
     With G[i, j] = P_i·m_ij, the probability of that is entry (start, end) of (I − G)⁻¹.
+
+    >>> flow = {("test", "fix"): "q", ("fix", "test"): 1, ("test", "done"): "1 - q"}
+    >>> sc.ActivityNetwork(flow, {"fix": "p"}, start="test", end="done").success_probability()
+    P = (1 - q)/(-p*q + 1)
     """
 
     def __init__(
@@ -68,7 +72,11 @@ class ActivityNetwork(Model):
         return conditions
 
     def success_probability(self, *, kind: str | None = None) -> Formula:
-        """The probability of reaching the end with no activity failing on the way."""
+        """The probability of reaching the end with no activity failing on the way: x_i = P_i·Σ m_ij·x_j, x_end = 1.
+
+        >>> sc.ActivityNetwork({(0, 1): 1, (1, 2): 1}, {0: "a", 1: "b"}, start=0, end=2).success_probability()
+        P = a*b
+        """
         routes.check_kind(kind)
         gains = {edge: gain for edge, gain in self._gains.items() if gain != 0}
         backward = Graph.reached(self.states, {edge[::-1]: gain for edge, gain in gains.items()}, self.end)

@@ -5,6 +5,7 @@ A tiny s in very high precision gives it for every graph, reducible or not. The 
 alone sums to the mean time to failure, and p·exp(Qt) gives the measures in time.
 
 A larger chain is solved in floats by sparse LU, and only what an error bound proves accurate is kept.
+Rates that vary in time go to `reference_in_time`.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -26,6 +27,7 @@ _PRECISION = 2 * _TINY_BITS + 400
 _EXPONENTIAL_PRECISION = 256
 _SLOWEST_RATE = 1e-100  # s must be far below every rate
 _SPARSE_ACCURACY = 2e-10
+_LATE = 1e150  # a time by which any rate that settles has done so
 
 _Rates = Mapping[tuple[Hashable, Hashable], arb]
 _Shares = Mapping[Hashable, arb]
@@ -38,19 +40,46 @@ def reference_measures(
     point = {sp.Symbol(name): sp.Float(repr(x), 50) for name, x in values.items() if abs(x) < 1e308}
     if len(chain.states) > _MOST_SPARSE_STATES:
         return {}, ""
-    numbers = {rate: parse(rate).xreplace(point).evalf(50) for rate in set(chain.transitions.values())}
-    if not all(number.is_Number and number.is_finite and number >= 0 for number in numbers.values()):
+    spread = chain.start if isinstance(chain.start, dict) else {chain.start: sp.S.One}
+    clock = sp.Symbol(chain.time) if chain.time else None
+    point.pop(clock, None)
+    given = {value: parse(value).xreplace(point) for value in {*chain.transitions.values(), *spread.values()}}
+    start = {state: given[chance].evalf(50) for state, chance in spread.items()}
+    if not all(chance.is_Number and chance >= 0 for chance in start.values()):
         return {}, ""
-    if any(0 < number < _SLOWEST_RATE for number in numbers.values()):
+    if clock is None:
+        return _with_constant_rates(chain, given, start, t)
+    late = {value: number.xreplace({clock: sp.Float(_LATE, 50)}) for value, number in given.items() if _fades(number)}
+    late = {value: x if abs(x) > _SLOWEST_RATE else sp.S.Zero for value, x in late.items() if x.is_Number}
+    found = _with_constant_rates(chain, late, start, None)[0] if len(late) == len(given) else {}
+    found.pop("mttf", None)
+    if len(chain.states) <= MOST_DENSE_STATES:
+        from symcore.markov.reference_in_time import by_lsoda
+
+        found |= by_lsoda(chain, {edge: given[rate] for edge, rate in chain.transitions.items()}, start, t)
+    return found, "SciPy's LSODA on the generator"
+
+
+def _fades(rate: sp.Expr) -> bool:
+    """Whether it is cheap to see how the rate ends: not a tower of exponentials, nor a wave."""
+    return not rate.has(sp.sin, sp.cos) and not any(part.args[0].has(sp.exp) for part in rate.atoms(sp.exp))
+
+
+def _with_constant_rates(
+    chain: MarkovChain, given: Mapping[sp.Expr, sp.Expr], chances: Mapping[Hashable, sp.Expr], t: float | None
+) -> tuple[dict[str, float], str]:
+    numbers = {rate: given[rate].evalf(50) for rate in set(chain.transitions.values())}
+    if not all(number.is_Number and (number.is_zero or _SLOWEST_RATE <= number < 1e300) for number in numbers.values()):
         return {}, ""
     with ctx.workprec(200):
         balls = {rate: arb(str(number)).mid() for rate, number in numbers.items()}
+        start = {state: arb(str(chance)).mid() for state, chance in chances.items()}
     rates = {edge: balls[rate] for edge, rate in chain.transitions.items()}
     if len(chain.states) > MOST_DENSE_STATES:
-        found = _sparse(chain, rates)
+        found = _sparse(chain, rates, start)
         kept = {key: x for key, x in found.items() if x.rad() < _SPARSE_ACCURACY * x.mid()}
         return {key: float(x) for key, x in kept.items()}, "sparse LU of the generator"
-    found = _dense(chain, rates) | (_in_time(chain, rates, t) if t is not None and 0 <= t < 1e100 else {})
+    found = _dense(chain, rates, start) | (_in_time(chain, rates, start, t) if t is not None and 0 <= t < 1e100 else {})
     return {key: float(x) for key, x in found.items()}, "the generator in high precision"
 
 
@@ -67,11 +96,11 @@ def _long_run(chain: MarkovChain, rates: _Rates, share: _Shares) -> dict[str, ar
     return found
 
 
-def _dense(chain: MarkovChain, rates: _Rates) -> dict[str, arb]:
+def _dense(chain: MarkovChain, rates: _Rates, start: _Shares) -> dict[str, arb]:
     with ctx.workprec(_PRECISION):
         tiny = arb(2) ** -_TINY_BITS
-        times = _sojourns(chain.states, rates, chain.start, tiny)
-        mttf = sum(_sojourns(list(chain.up or ()), rates, chain.start, tiny).values(), arb(0))
+        times = _sojourns(chain.states, rates, start, tiny)
+        mttf = sum(_sojourns(list(chain.up or ()), rates, start, tiny).values(), arb(0))
         return _long_run(chain, rates, {state: tiny * time for state, time in times.items()}) | {"mttf": mttf}
 
 
@@ -87,23 +116,23 @@ def _generator(states: Sequence[Hashable], rates: _Rates) -> arb_mat:
     return matrix
 
 
-def _sojourns(states: Sequence[Hashable], rates: _Rates, start: Hashable, s: arb) -> _Shares:
+def _sojourns(states: Sequence[Hashable], rates: _Rates, start: _Shares, s: arb) -> _Shares:
     """Return p(sI − Q)⁻¹: the discounted time spent in each of `states` before first leaving them."""
-    if start not in states:
+    if not states:
         return {}
     system = -_generator(states, rates).transpose()
     for position in range(len(states)):
         system[position, position] += s
-    initial = arb_mat([[int(state == start)] for state in states])
+    initial = arb_mat([[start.get(state, 0)] for state in states])
     return dict(zip(states, system.solve(initial, algorithm="approx").entries(), strict=True))
 
 
-def _in_time(chain: MarkovChain, rates: _Rates, t: float) -> dict[str, arb]:
+def _in_time(chain: MarkovChain, rates: _Rates, start: _Shares, t: float) -> dict[str, arb]:
     def distribution(states: Sequence[Hashable]) -> _Shares:
-        if chain.start not in states:
+        if not states:
             return {}
-        exponential, row = (_generator(states, rates) * arb(t)).exp(), states.index(chain.start)
-        return {state: exponential[row, column] for column, state in enumerate(states)}
+        initial = arb_mat([[start.get(state, 0) for state in states]])
+        return dict(zip(states, (initial * (_generator(states, rates) * arb(t)).exp()).entries(), strict=True))
 
     up = list(chain.up or ())
     with ctx.workprec(_EXPONENTIAL_PRECISION):
@@ -115,16 +144,17 @@ def _in_time(chain: MarkovChain, rates: _Rates, t: float) -> dict[str, arb]:
     return {key: probability for key, probability in found.items() if probability.rel_accuracy_bits() > 50}
 
 
-def _sparse(chain: MarkovChain, rates: _Rates) -> dict[str, arb]:
-    """Between two visits to the start, each state takes time in proportion to its long-run probability."""
-    others = [state for state in chain.states if state != chain.start]
-    inflow = {target: rate for (source, target), rate in rates.items() if source == chain.start}
+def _sparse(chain: MarkovChain, rates: _Rates, start: _Shares) -> dict[str, arb]:
+    """Between two visits to one state, each state takes time in proportion to its long-run probability."""
+    root = next(iter(start))
+    others = [state for state in chain.states if state != root]
+    inflow = {target: rate for (source, target), rate in rates.items() if source == root}
     found = {}
     if cycle := _bounded_sojourns(others, rates, inflow):
-        times = {chain.start: arb(1), **cycle}
+        times = {root: arb(1), **cycle}
         length = sum(times.values())
         found = _long_run(chain, rates, {state: time / length for state, time in times.items()})
-    if until_failure := _bounded_sojourns(list(chain.up or ()), rates, {chain.start: arb(1)}):
+    if until_failure := _bounded_sojourns(list(chain.up or ()), rates, start):
         found["mttf"] = sum(until_failure.values(), arb(0))
     return found
 

@@ -10,14 +10,12 @@ from flint import arb, arb_mat, ctx
 
 from symcore.algebra.implicit import Call, Kernel
 from symcore.markov.cycle import Cycle, Rewards
-from symcore.numeric.forms import Forms
 from symcore.numeric.kernels.chains import BOTTOM, START, TOP, Entries
 from symcore.numeric.precise import to_mpf
 
 _Options = tuple[tuple[str, Any], ...]
 
 _MOST_OPERANDS = 200
-_MOST_STARTS_TO_EXPORT = 8
 _LARGEST_PRECISE = 150
 
 
@@ -76,22 +74,10 @@ def in_the_long_run(cycle: Cycle, name: str) -> sp.Expr:
     return Call(_long_run(name, options), *values)
 
 
-def at_time(cycle: Cycle, name: str, t: sp.Expr, start: Rewards | None = None) -> Forms:
+def at_time(cycle: Cycle, name: str, t: sp.Expr, start: Rewards | None = None) -> sp.Expr:
     """The mean of the reward `cycle.top` at time t; this chain need not be irreducible."""
     values, options = _layout(cycle, start)
-    call = Call(_in_time(name, options), *values, t)
-    if not start or not 1 < len(start) <= _MOST_STARTS_TO_EXPORT or cycle.size > _LARGEST_PRECISE:
-        return Forms(call)
-    # C and Octave have a routine for one start only.
-    parts = (chance * at_time(_from_state(cycle, state), name, t).shown for state, chance in start.items())
-    return Forms(call, exported=sp.Add(*parts))
-
-
-def _from_state(cycle: Cycle, first: int) -> Cycle:
-    swap = list(range(cycle.size))
-    swap[0], swap[first] = first, 0
-    rates = {(swap[source], swap[target]): rate for (source, target), rate in cycle.rates.items()}
-    return Cycle(cycle.size, rates, {swap[state]: reward for state, reward in cycle.top.items()})
+    return Call(_in_time(name, options), *values, t)
 
 
 def shares(cycle: Cycle, names: Sequence[str], t: sp.Expr | None = None, start: Rewards | None = None) -> list[sp.Expr]:

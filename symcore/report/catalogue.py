@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from typing import Any
 
@@ -100,15 +100,20 @@ def offers_of(model: Any, names: Mapping[str, str]) -> dict[str, Offer]:
     for key, call in calls.items():
         arguments = tuple(names[argument] for argument in call.arguments)
         derive = partial(getattr(model, call.method), *arguments, **_route(model))
-        offers[key] = Offer(derive, () if call.always else arguments)
+        # Where rates vary, the measures in time are the main ones.
+        offers[key] = Offer(derive, () if call.always or (isinstance(model, MarkovChain) and model.time) else arguments)
     return offers
 
 
 def state_offers(chain: MarkovChain, time: str) -> dict[str, Offer]:
     """Return the probability of each state of a chain, in the long run and then at a time."""
-    probability = partial(chain.probability, **_route(chain))
-    return {f"probability_{state}": Offer(partial(probability, state)) for state in chain.states} | {
-        f"point_probability_{state}": Offer(partial(probability, state, t=time), (time,)) for state in chain.states
+    solved = cache(partial(chain.probabilities, **_route(chain)))
+
+    def offer(state: object, *arguments: str) -> Offer:
+        return Offer(lambda: solved(*arguments)[state], () if chain.time else arguments)
+
+    return {f"probability_{state}": offer(state) for state in chain.states} | {
+        f"point_probability_{state}": offer(state, time) for state in chain.states
     }
 
 

@@ -1,13 +1,12 @@
 """The measures of a model file: chosen, derived, and evaluated where their values are known."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
 from symcore.algebra.parsing import in_order, parameters_of
-from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
+from symcore.errors import SymcoreError, listing, suggestion, warn
 from symcore.files.model_file import ModelFile
 from symcore.files.transitions import split_names
 from symcore.files.values import resolve
@@ -57,10 +56,13 @@ def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequen
     model, is_formula = file.model, isinstance(file.model, Formula)
     taken = set() if is_formula else {*model.parameters, *file.extra_parameters}
     arguments = argument_names(taken)
+    if isinstance(model, MarkovChain) and model.time:
+        arguments["t"] = model.time
     offers, usual = _offers(file, arguments)
     values = {name: float(value) for name, value in resolve({**file.values, **settings}).items()}
     solution = Solution(file, values, arguments)
     wanted = split_names(wanted or file.measures or (), offers)
+    wanted = [each for key in wanted for each in _spelt_out(key, offers)]
     keys = [_known(key, offers) for key in wanted] if wanted else _by_default(solution, offers, usual)
     if isinstance(model, MarkovChain) and not (model.up or wanted or file.extras):
         _warn_of_no_up_states(model)
@@ -71,9 +73,9 @@ def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequen
     _evaluate(solution)
     in_use = {*solution.parameters, *(name for offer in offers.values() for name in offer.awaits)}
     for key, name in arguments.items():
-        if name != key and name in in_use:
+        if key in taken and name in in_use:
             caveat = f"The model has a constant parameter {key}, so the {ARGUMENTS[key]} is called {name}."
-            warnings.warn(caveat, SymcoreWarning, stacklevel=2)
+            warn(caveat)
     return solution
 
 
@@ -104,7 +106,13 @@ def _warn_of_no_up_states(chain: MarkovChain) -> None:
             f" Only the first {_FIRST_STATES} states are listed; ask for others as in "
             f"--measures 'probability_{chain.states[-1]}'."
         )
-    warnings.warn(caveat, SymcoreWarning, stacklevel=2)
+    warn(caveat)
+
+
+def _spelt_out(key: str, offers: Mapping[str, Offer]) -> list[str]:
+    """The keys probabilities and point_probabilities stand for those of every state."""
+    prefix = key.removesuffix("ies") + "y_"
+    return [each for each in offers if key.endswith("probabilities") and each.startswith(prefix)] or [key]
 
 
 def _known(key: str, offers: Mapping[str, Offer]) -> str:
@@ -141,7 +149,7 @@ def _derive(solution: Solution, offers: Mapping[str, Offer], required: Collectio
     if not solution.measures:
         raise SymcoreError(next(iter(failures)))
     for problem, keys in failures.items():
-        warnings.warn(f"Left out {listing(keys)}: {problem}", SymcoreWarning, stacklevel=2)
+        warn(f"Left out {listing(keys)}: {problem}")
 
 
 def _check_names(values: Collection[str], known: Collection[str], parameters: set[str]) -> None:
@@ -180,10 +188,10 @@ def _evaluate(solution: Solution) -> None:
             raise SymcoreError(measures[0].problem)
     if failed := {key: measure.problem for key, measure in solution.measures.items() if measure.problem}:
         problem = next(iter(failed.values()))
-        warnings.warn(f"There is no value for {listing(failed)}. {problem}", SymcoreWarning, stacklevel=2)
+        warn(f"There is no value for {listing(failed)}. {problem}")
     if missing := [name for name in solution.parameters if name not in solution.values]:
         note = f"No value is given for {listing(missing, 30)}. For numbers, add --set {missing[0]}=VALUE."
         if solution.values.keys() - solution.arguments.values():
-            warnings.warn(note, SymcoreWarning, stacklevel=2)  # some were given, so one was forgotten
+            warn(note)  # some were given, so one was forgotten
         else:
             solution.notes.append(note)

@@ -13,6 +13,7 @@ from symcore.report.checks import Check
 from symcore.report.measures import Solution, values_for
 
 _TOLERANCE = 1e-9
+_TOLERANCE_OF_A_SOLVER = 1e-7
 _DIGITS = 30
 _SMALLEST = 1e-290
 
@@ -44,6 +45,7 @@ def _against_generator(solution: Solution) -> Iterator[Check]:
         return
     values = solution.values | trial
     references, source = reference.reference_measures(chain, values, values.get(time))
+    tolerance = _TOLERANCE_OF_A_SOLVER if chain.time else _TOLERANCE
     checked = False
     for key, measure in solution.measures.items():
         if key in references and not measure.problem:
@@ -52,7 +54,7 @@ def _against_generator(solution: Solution) -> Iterator[Check]:
                 if value is None:
                     value = float(measure.formula(values_for(measure.formula, values)))
                 label = f"{key} at trial values" if measure.missing else key
-                yield Check(label, value, references[key], source, "ours", _TOLERANCE)
+                yield Check(label, value, references[key], source, "ours", tolerance)
                 checked = True
     if checked and trial:
         pairs = ", ".join(f"`{name} = {value}`" for name, value in trial.items())

@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 
 import sympy as sp
@@ -17,11 +17,13 @@ from symcore.errors import listing
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
 from symcore.report.checks import Check
-from symcore.report.measures import Measure, Solution
+from symcore.report.measures import Solution
 
 _DIGITS = 10
 _WIDTH = 100
 _MOST_CHARACTERS = 1200
+_UNITS = dict.fromkeys(("mttf", "mean_up_time", "mean_down_time"), " {}")
+_UNITS |= dict.fromkeys(("failure_frequency", "reward_rate"), " per {}")
 _COMPLEMENTS = {"availability": "unavailability", "reliability": "unreliability"}
 
 
@@ -36,7 +38,7 @@ def as_text(solution: Solution, checks: Sequence[Check]) -> str:
         f"With {listing(given, 40)}." if given else "",
     ]
     blocks = [[line for text in head for line in _wrapped(text.replace("`", ""))]]
-    blocks += [[_heading(key, solution.measures), *_explanation(m.formula)] for key, m in solution.measures.items()]
+    blocks += [[_heading(key, solution), *_explanation(m.formula)] for key, m in solution.measures.items()]
     if checks:
         tally = f"{sum(check.passed for check in checks)} of {len(checks)} checks passed:"
         blocks.append([tally, *(f"  {check}" for check in checks)])
@@ -54,6 +56,7 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
             "expr": _expression(formula),
             "latex": formula.latex(notation=notation),
             "value": _number(measure.value),
+            **({"time_unit": unit} if (unit := _time_unit(solution)) else {}),
             "kind": formula.kind,
             "parameters": formula.parameters,
             "conditions": [str(condition).replace("`", "") for condition in formula.conditions],
@@ -70,22 +73,38 @@ def describe(chain: MarkovChain) -> str:
     """The size of a chain, its start and its up states."""
     up = f" It is up in {listing(map(repr, chain.up), 8)}." if chain.up else ""
     count, merged = len(chain.transitions), sum(map(len, chain.blocks.values()))
+    is_spread = isinstance(chain.start, dict)
+    start = (
+        listing((f"{s!r} ({_Typed().doprint(p)})" for s, p in chain.start.items()), 8)
+        if is_spread
+        else repr(chain.start)
+    )
+    time = f" Its rates vary with the time {chain.time}." if chain.time else ""
+    unit = f" The unit of time is {chain.time_unit}." if chain.time_unit else ""
     lumped = f" (lumped from {merged:,})" * (merged > len(chain.states))
     return (
         f"A Markov chain with {len(chain.states):,} states{lumped} and {count:,} "
-        f"transition{'s' * (count != 1)}, starting in {chain.start!r}.{up}"
+        f"transition{'s' * (count != 1)}, starting in {start}.{up}{time}{unit}"
     )
 
 
-def _heading(key: str, measures: Mapping[str, Measure]) -> str:
+def _time_unit(solution: Solution) -> str | None:
+    return getattr(solution.file.model, "time_unit", None)
+
+
+def _heading(key: str, solution: Solution) -> str:
+    measures, unit = solution.measures, _time_unit(solution)
     value, rest = measures[key].value, measures.get(_COMPLEMENTS.get(key, ""))
     if value == 1 and rest and rest.value:
         return f"{key} = 1 - {rounded(rest.value, _DIGITS)}"  # too near 1 for a float
-    return key if value is None else f"{key} = {rounded(value, _DIGITS)}"
+    return (
+        key if value is None else f"{key} = {rounded(value, _DIGITS)}{_UNITS.get(key, '').format(unit) if unit else ''}"
+    )
 
 
 def _explanation(formula: Formula) -> list[str]:
     remarks = [f"Note: {each.reason}" for each in formula.conditions if each.relation is None]
+    remarks = [remark for remark in remarks if "the unit of time is" not in remark]  # the head says that
     lines = [*_formula_lines(formula), *(remark.replace("`", "") for remark in remarks)]
     return [line for text in lines for line in _wrapped(text, "  ")]
 

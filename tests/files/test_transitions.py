@@ -1,4 +1,5 @@
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -145,3 +146,88 @@ def test_any_rows_give_a_chain_or_an_error_that_names_the_file(load, rows):
         assert load("\n".join(map(";".join, [["from", "to", "rate"], *rows]))).states
     except sc.SymcoreError as error:
         assert "graph.csv" in str(error)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "from,to,rate,unit\nup,down,2,1/year\ndown,up,0.125,1/h\n",
+        "Из;В;Интенсивность;Ед. изм.\nup;down;2;1/год\ndown;up;0,125;1/ч\n",
+        "from,to,rate\nup,down,2/year\ndown,up,0.125/h\n",
+        "from,to,rate\nup,down,2 per year\ndown,up,1/8 1/h\n",
+        "from,to,rate (1/h)\nup,down,2 1/year\ndown,up,0.125\n",
+        "from,to,rate\n,,1/h\nup,down,2/8766\ndown,up,0.125\n",
+        "from,to,rate (FIT)\nup,down,2e9/8766\ndown,up,1.25e8\n",
+        "1/h,up,down\nup,,2/year\ndown,0.125,\n",
+    ],
+)
+def test_units_are_converted_and_stated(load, content):
+    chain = load(content, up=["up"])
+    assert chain.availability()() == pytest.approx(0.99818, abs=5e-6)
+    assert (chain.time_unit, chain.mttf().expr, chain.mttf().title) == ("h", 4383, "Mean time to failure, h")
+    assert "the unit of time is h" in map(str, chain.reliability().conditions)
+
+
+def test_one_unit_throughout_is_kept_and_a_parameter_keeps_its_own(load):
+    chain = load("from,to,rate (1/year)\nup,down,2\n", up=["up"])
+    assert (chain.time_unit, chain.mttf()()) == ("year", 0.5)
+    assert load("from,to,rate\nup,down,2*lambda FIT\n", up=["up"]).mttf()(lambda_=500) == 1e6
+    frame = pd.DataFrame({"from": [1, 0], "to": [0, 1], "rate": [2, 0.125], "unit": ["1/year", "1/h"]})
+    assert sc.load(frame, up=[1]).mttf()() == 4383
+
+
+def test_what_may_not_be_a_unit_is_left_alone(load):
+    assert load("from,to,rate\na,b,1/d\nb,a,1/s\n").parameters == ("d", "s")
+    with pytest.warns(sc.SymcoreWarning, match="row 3.*year is read as a parameter"):
+        assert load("from,to,rate\na,b,x\nb,a,2/year\n").parameters == ("x", "year")
+    with pytest.warns(sc.SymcoreWarning, match="'unit' is ignored"):
+        assert load("from,to,rate,unit\na,b,1,pump\n").time_unit is None
+    with pytest.warns(sc.SymcoreWarning, match="'guess' in the header"):
+        assert load("from,to,rate (guess)\na,b,1\n").time_unit is None
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        ("from,to,rate,unit\na,b,1,1/h\nb,a,1,kg\n", "row 3, column 'unit'.*not the unit of a rate"),
+        ("from,to,rate,unit\na,b,1,1/h\nb,a,1,\n", "row 3, column 'rate'.*no unit"),
+        ("from,to,rate\na,b,1 FIT\nb,a,8 h\n", "row 3, column 'rate'.*not the unit of a rate"),
+        ("from,to,rate,unit\na,b,1 FIT,1/h\n", "row 2.*both as 1/h and as FIT"),
+        ("from,to,rate (1/h),unit\na,b,1,FIT\n", "row 2.*both as 1/h and as FIT"),
+        (",a,b\na,0.9,0.1\nb,0.5,0.5\n", "step probabilities"),
+        ("0.9,0.1\n0.5,0.5\n", "step probabilities"),
+        (",a,b\na,-1,2\nb,1,-2\n", "transposed"),
+        (",a,b\na,-1,1\nb,2*,-2\n", "row 3, column 'a'.*Cannot read"),
+        (",a,b\na,-1,1\nc,2,-2\n", "no column.*same states"),
+        ("a,b,x\nb,c,y\nc,a,z\n", "no column"),
+    ],
+)
+def test_units_and_matrices_that_make_no_sense_are_refused(load, content, message):
+    with pytest.raises(sc.SymcoreError, match=f"graph.csv.*{message}"):
+        load(content)
+
+
+@pytest.mark.parametrize(
+    "content, states",
+    [
+        (",2,1,0\n2,-0.002,0.002,0\n1,0.1,-0.101,0.001\n0,0,0.1,-0.1\n", "210"),
+        ("Duplex\n\nfrom\\to;c;b;a\na;;0,002;-\nb;0,001;;0,1\nc;;0,1;\n", "abc"),
+        ("a\tb\tc\na\t0\t0.002\t0\nb\t0.1\t0\t0.001\nc\t0\t0.1\t0\n", "abc"),
+        ("a,b,c\n-0.002,0.002,0\n0.1,-0.101,0.001\n0,0.1,-0.1\n", "abc"),
+        ("a,-0.002,0.002,0\nb,0.1,-0.101,0.001\nc,0,0.1,-0.1\n", "abc"),
+        ("0,0.002,0\n0.1,0,0.001\n0,0.1,0\n", "012"),
+        ("# Q\n-2.0e-03 2.0e-03 0.0e+00\n1.0e-01 -1.01e-01 1.0e-03\n0.0e+00 1.0e-01 -1.0e-01\n", "012"),
+    ],
+)
+def test_a_matrix_in_a_file(load, content, states):
+    chain = load(content, up=[True, True, False])
+    assert (chain.states, chain.start) == (tuple(states), states[0])
+    assert chain.availability().expr == sc.parse("5100/5101")
+
+
+def test_a_first_state_that_is_down_is_pointed_out(load):
+    content = "from,to,rate\ndown,up,1\nup,down,0.01\n"
+    with pytest.warns(sc.SymcoreWarning, match="first state, 'down', which is down.*--start up"):
+        assert load(content, up=["up"]).mttf()() == 0
+    assert load(content, up=["up"], start="down").mttf()() == 0
+    assert load(content, up=["up"], start="up=0,25,down=0,75").mttf()() == 25

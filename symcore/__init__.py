@@ -43,7 +43,9 @@ if TYPE_CHECKING:
     from symcore.renewal.models import Renewal as Renewal
     from symcore.renewal.sedyakin import equivalent_age as equivalent_age
     from symcore.report.document import Report as Report
+    from symcore.structure.block_diagram import BlockDiagram as BlockDiagram
     from symcore.structure.components import Component as Component
+    from symcore.structure.fault_tree import FaultTree as FaultTree
     from symcore.structure.system import System as System
 
 __version__ = "0.1.0"
@@ -57,6 +59,8 @@ _HOMES = {
     "load": "files.model_file",
     "load_values": "files.model_file",
     "Component": "structure.components",
+    "BlockDiagram": "structure.block_diagram",
+    "FaultTree": "structure.fault_tree",
     "System": "structure.system",
     "MarkovChain": "markov.chain",
     "ActivityNetwork": "markov.network",

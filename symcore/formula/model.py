@@ -109,6 +109,9 @@ def _handed_over(result: Any, inputs: Inputs) -> Any:
         return twin
     if isinstance(result, Step):
         return result if is_at_work() else inputs.restore(result)
-    if type(result) is dict:
-        return {key: _handed_over(each, inputs) for key, each in result.items()}
+    if isinstance(result, dict):
+        handed = copy.copy(result)
+        for key, each in result.items():
+            handed[key] = _handed_over(each, inputs)
+        return handed
     return type(result)(_handed_over(each, inputs) for each in result) if type(result) in (list, tuple) else result

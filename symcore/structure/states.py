@@ -20,12 +20,14 @@ _State = tuple[int, ...]  # how many of each component have failed
 _Move = tuple[_State, sp.Expr]
 
 
-def model_of(system: Assembly) -> MarkovChain:
+def model_of(system: Assembly, stop_when_down: bool = False) -> MarkovChain:
     """The model that solves components which depend on each other, or one unit alone."""
-    return chain_of(system)
+    return chain_of(system, stop_when_down)
 
 
-def chain_of(system: Assembly, stop_when_down: bool = False, max_states: int = MAX_STATES) -> MarkovChain:
+def chain_of(
+    system: Assembly, stop_when_down: bool = False, max_states: int = MAX_STATES, time: str | None = None
+) -> MarkovChain:
     builder = _Builder(system, stop_when_down)
     start = (0,) * len(builder.components)
     transitions = explore(builder.successors, start, max_states=max_states)
@@ -36,6 +38,7 @@ def chain_of(system: Assembly, stop_when_down: bool = False, max_states: int = M
         {(names[source], names[target]): rate for (source, target), rate in transitions.items()},
         up=[name for state, name in names.items() if builder.is_up(builder.root, state)],
         start=names[start],
+        time=time,
     )
 
 

@@ -1,4 +1,4 @@
-"""State graphs, as a Matplotlib picture and as TikZ."""
+"""Graphs, as a Matplotlib picture and as TikZ."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from symcore.display.graphs.scene import Node, scene
+from symcore.display.graphs.scene import Node, Scene, scene
 from symcore.display.typesetting.names import Notation
 from symcore.display.typesetting.text import escape
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Down states differ in shape too, for pages printed without colour.
 _FILLS = {"up": (232, 244, 252), "down": (240, 190, 160), "plain": (255, 255, 255)}
+_FILLS |= {"event": _FILLS["up"], "dot": (0, 0, 0)}
 
 
 def draw(
@@ -28,12 +29,15 @@ def draw(
     ax: "Axes | None" = None,
 ) -> "Figure":
     """The graph with its rates typeset. One too dense to be legible is refused with a SymcoreError."""
+    return picture(scene(states, transitions, up, start, notation), ax)
+
+
+def picture(graph: Scene, ax: "Axes | None" = None) -> "Figure":
     from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
     from matplotlib.path import Path
 
     from symcore.display.plots.style import default_figure, figure_of, line_label
 
-    graph = scene(states, transitions, up, start, notation)
     left, bottom, right, top = graph.bounds
     if ax is None:
         ax = default_figure((right - left) / 72, (top - bottom) / 72).add_axes((0, 0, 1, 1))
@@ -47,6 +51,8 @@ def draw(
         "va": "center",
     }
 
+    for wire in graph.wires:
+        ax.plot(*wire.T, lw=0.7 * scale, color="#333333", zorder=1)
     for arrow in graph.arrows:
         path = Path(arrow.curve, [Path.MOVETO, *[Path.CURVE4] * 3])
         head = "-|>,head_length=0.55,head_width=0.2"
@@ -77,7 +83,10 @@ def tikz(
     notation: Notation = "en",
 ) -> str:
     """The same drawing as a tikzpicture. It needs the packages tikz, amsmath and amssymb."""
-    graph = scene(states, transitions, up, start, notation)
+    return tikz_of(scene(states, transitions, up, start, notation))
+
+
+def tikz_of(graph: Scene) -> str:
     size = r"\footnotesize" if graph.font_size < 10 else r"\small"
     lines = [rf"\begin{{tikzpicture}}[x=1pt, y=1pt, >=latex, font={size},"]
     for role in dict.fromkeys(node.role for node in graph.nodes):
@@ -87,6 +96,7 @@ def tikz(
         shape = f"rounded corners={radius - 0.1:.1f}pt, align=center, inner sep=0pt"
         lines.append(f"  {role}/.style={{draw, fill={fill}, {shape}}},")
     lines.append("  rate/.style={fill=white, inner sep=0.6pt}]")
+    lines += [rf"\draw {' -- '.join(map(_point, wire))};" for wire in graph.wires]
     for arrow in graph.arrows:
         lines.append(r"\draw[->] {} .. controls {} and {} .. {};".format(*map(_point, arrow.curve)))
     for node in graph.nodes:

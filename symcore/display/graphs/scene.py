@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
@@ -27,7 +27,7 @@ class Node:
     box: np.ndarray  # centre and half sizes, in points
     radius: float
     lines: list[str]
-    role: str  # "up", "down" or "plain"
+    role: str  # "up", "down", "plain", "event" or "dot"
     is_start: bool
 
 
@@ -45,6 +45,7 @@ class Scene:
     notes: list[tuple[float, float, list[Span]]]  # centre and words
     bounds: tuple[float, float, float, float]  # left, bottom, right, top
     font_size: float
+    wires: list[np.ndarray] = field(default_factory=list)  # plain lines, as rows (x, y)
 
 
 def scene(

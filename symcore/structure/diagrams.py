@@ -1,0 +1,183 @@
+"""Decision diagrams of modules. OxiDD builds them, and they are kept as arrays."""
+
+import operator
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial, reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symcore.errors import SymcoreError
+from symcore.structure.logic import NOT, XOR, Gate, Module, below
+
+MOST_NODES = 2**24
+
+# (nodes allowed, orders tried): the orders that came furthest get more room.
+_ROUNDS = ((2**16, 2), (2**19, 4), (2**22, 2), (MOST_NODES, 1))
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Node 0 is false and node 1 true. Any other tests an input, and leads to its `high` node if that has failed.
+
+    `levels` holds (input, first node, end), from the bottom up. In a family of sets, `high` leads to the rest of
+    the sets that hold the input.
+    """
+
+    levels: tuple[tuple[int, int, int], ...]
+    high: Any
+    low: Any
+    roots: tuple[int, ...]
+
+    def __len__(self) -> int:
+        return len(self.high) - 2
+
+    @property
+    def order(self) -> list[int]:
+        """The inputs that matter, from the top down."""
+        return [level[0] for level in reversed(self.levels)]
+
+    def folded(self, false: Any, true: Any, join: Callable[[int, Any, Any], Any]) -> list[Any]:
+        """A value for each node: join(its input, the value of its high node, that of its low node)."""
+        values = [false, true]
+        for node, start, end in self.levels:
+            pairs = zip(self.high[start:end].tolist(), self.low[start:end].tolist(), strict=True)
+            values += [join(node, values[high], values[low]) for high, low in pairs]
+        return values
+
+
+class Space:
+    """One of OxiDD's managers, with a variable for each input in `order`. It holds functions, or families of sets."""
+
+    def __init__(self, order: Sequence[int], nodes: int, of_sets: bool = False) -> None:
+        from oxidd.bdd import BDDManager
+        from oxidd.zbdd import ZBDDManager
+
+        self.order = order
+        self.manager: Any = (ZBDDManager if of_sets else BDDManager)(nodes, max(2**12, min(nodes // 4, 2**21)), 1)
+        self.manager.add_vars(len(order))
+        make = self.manager.singleton if of_sets else self.manager.var
+        self.variables = {node: make(place) for place, node in enumerate(order)}
+
+    def kept(self, roots: Sequence[Any]) -> Diagram:
+        """The diagram of these roots. OxiDD hands over many nodes at once only in a file, level by level."""
+        with tempfile.TemporaryDirectory() as folder:
+            self.manager.export_dddmp(path := Path(folder) / "nodes", roots, ascii=True)
+            head, _, body = path.read_bytes().partition(b".nodes")
+        fields = {words[0]: words[1:] for words in map(bytes.split, head.splitlines()) if words}
+        *ends, body = body.lstrip().split(b"\n", 2 if b" 0 0" in body.split(b"\n", 3)[2] else 1)
+        rows = np.fromstring(body.rpartition(b".end")[0], dtype=np.int32, sep=" ").reshape(-1, 4)
+        # The file counts from 1, and lists only the terminals that are reached, in either order.
+        number = np.array([0, *(end.split()[1] in (b"T", b"B") for end in ends)], dtype=np.int32)
+        number = np.append(number, np.arange(2, len(rows) + 2, dtype=np.int32))
+        starts = np.flatnonzero(np.diff(rows[:, 1], prepend=-1)).tolist()
+        inputs = [self.order[int(fields[b".ids"][place])] for place in rows[starts, 1].tolist()]
+        bounds = [start + 2 for start in (*starts, len(rows))]
+        high, low = (np.append((0, 1), number[rows[:, column]]) for column in (2, 3))
+        levels = tuple(zip(inputs, bounds, bounds[1:], strict=False))
+        return Diagram(levels, high, low, tuple(int(number[int(root)]) for root in fields[b".rootids"]))
+
+
+@contextmanager
+def within_limit(what: str, remedy: str) -> Iterator[None]:
+    from oxidd.util import DDMemoryError
+
+    try:
+        yield
+    except DDMemoryError:
+        raise SymcoreError(f"{what} would outgrow the limit of {MOST_NODES:,} nodes. {remedy}") from None
+
+
+def room_for(diagram: Diagram) -> int:
+    """Enough nodes for whatever is made from a diagram, if it is not large itself."""
+    return min(MOST_NODES, max(2**18, 4 * len(diagram) * len(diagram.levels)))
+
+
+def diagram_of(module: Module) -> Diagram:
+    """The diagram of a module. Its size turns on the order of the inputs, so several orders race."""
+    orders = _orders(module)
+    progress = dict.fromkeys(range(len(orders)), len(module.gates))
+    for nodes, tries in _ROUNDS:
+        for choice in sorted(progress, key=lambda choice: -progress[choice])[:tries]:
+            space = Space(orders[choice](), min(nodes, MOST_NODES))
+            progress[choice], top = _built(module, space)
+            if top is not None:
+                return space.kept([top])
+            del space
+    raise SymcoreError(
+        f"The decision diagram would outgrow the limit of {MOST_NODES:,} nodes: {len(module.gates):,} gates share "
+        f"{len(module.inputs):,} inputs, and cannot be split. Solve a gate lower down, with top=, or share fewer "
+        "parts between branches. No approximation is given in place of the exact value."
+    )
+
+
+def _built(module: Module, space: Space) -> tuple[int, Any]:
+    """How many gates found room, and the top's function if all did."""
+    from oxidd.util import DDMemoryError
+
+    functions = dict(space.variables)
+    for done, (node, gate) in enumerate(module.gates.items()):
+        try:
+            functions[node] = _gate(gate, [functions[each] for each in gate.inputs], space.manager)
+        except DDMemoryError:
+            return done, None
+        if space.manager.gc_count():  # it is nearly full, and would go on by fits and starts
+            return done, None
+    return len(module.gates), functions[module.top]
+
+
+def _gate(gate: Gate, inputs: list[Any], manager: Any) -> Any:
+    if gate.need in (NOT, XOR):
+        return ~inputs[0] if gate.need == NOT else inputs[0] ^ inputs[1]
+    # From the bottom up, each step only adds nodes above those that there are.
+    inputs.sort(key=lambda function: -(function.node_level() or 0))
+    if gate.is_or or gate.is_and:
+        return reduce(operator.or_ if gate.is_or else operator.and_, inputs)
+    at_least = [manager.true()] + [manager.false()] * gate.need
+    for seen, function in enumerate(inputs, start=1):
+        for count in range(min(seen, gate.need), max(0, gate.need - len(inputs) + seen - 1), -1):
+            at_least[count] = function.ite(at_least[count - 1], at_least[count])
+    return at_least[-1]
+
+
+def _orders(module: Module) -> list[Callable[[], list[int]]]:
+    """Ways to order the inputs. All but one walk the gates depth first, and differ in which input they take first."""
+    gates = module.gates
+    uses = Counter(each for gate in gates.values() for each in gate.inputs)
+
+    def walked(key: Callable[[int], Any]) -> list[int]:
+        return below(
+            {node: Gate(need, tuple(sorted(inputs, key=key))) for node, (need, inputs) in gates.items()}, module.top
+        )[1]
+
+    def upwards(values: Mapping[int, int], join: Callable[[int, int], int]) -> dict[int, int]:
+        found = dict(values)
+        for node, gate in gates.items():
+            found[node] = reduce(join, map(found.__getitem__, gate.inputs))
+        return found
+
+    def most_used() -> list[int]:
+        return walked(lambda node: (node not in gates, -uses[node]))
+
+    def narrowest() -> list[int]:
+        reach = upwards({node: 1 << place for place, node in enumerate(module.inputs)}, operator.or_)
+        return walked(lambda node: reach[node].bit_count())
+
+    def weightiest() -> list[int]:
+        weight: dict[int, float] = {module.top: 1.0}
+        for node, gate in reversed(list(gates.items())):
+            for each in gate.inputs:
+                weight[each] = weight.get(each, 0.0) + weight[node] / len(gate.inputs)
+        return walked(lambda node: -weight[node])
+
+    def largest() -> list[int]:
+        paths = upwards(dict.fromkeys(module.inputs, 1), operator.add)
+        return walked(lambda node: (node in gates or uses[node] > 1, -paths[node], -uses[node]))
+
+    walks = [most_used, narrowest, weightiest, largest]
+    return [partial(list, module.preferred), *walks] if module.preferred else walks

@@ -1,0 +1,177 @@
+"""`FaultTree`: gates that tell how the failures of parts lead to a top event."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from symcore.errors import SymcoreError, listing, suggestion
+from symcore.formula import Notation
+from symcore.structure.given import Drawn, read_name
+from symcore.structure.layout import Layout
+from symcore.structure.logic import ALWAYS, NEVER, Logic, modules
+from symcore.structure.parts import DOWN
+from symcore.structure.plan import Plan
+
+_WORDS = ("and", "or", "not", "xor")
+
+
+class Gate(NamedTuple):
+    """An input is a name, or True or False for an event that surely has or has not occurred."""
+
+    kind: str | int
+    inputs: tuple[str | bool, ...]
+
+
+class FaultTree(Drawn):
+    """Gates over basic events: U = Pr(the top event has occurred), exactly, however the events are shared.
+
+    `gates` is {name: (kind, inputs)}, where a kind is "and", "or", "not", "xor", or a number k for "at least k".
+    The top is the gate that no other uses, or `top`. An input that is no gate is a basic event, and `parts` gives
+    each its probability of having occurred, its law of life, a `Component`, a model with an availability, or another
+    structure. One that is left out is a parameter of its own name.
+
+    >>> tree = sc.FaultTree({"top": ("or", ["pump", "power"]), "power": ("and", ["grid", "diesel"])})
+    >>> tree.unavailability()
+    U = -(1 - pump)*(-diesel*grid + 1) + 1
+    """
+
+    def __init__(
+        self, gates: Mapping[Any, Any], parts: Mapping[Any, Any] | None = None, *, top: str | None = None
+    ) -> None:
+        if not isinstance(gates, Mapping) or not gates:
+            raise SymcoreError("Give the gates by name, as in {'top': ('or', ['pump', 'power'])}.")
+        every = {read_name(name): _read_gate(name, gate) for name, gate in gates.items()}
+        order = _in_order(every, every)
+        self.top = _top(every, top)
+        if top is not None:
+            order = _in_order(every, [self.top])
+        self.gates = {name: every[name] for name in order}
+        names = _events(gate for name, gate in every.items() if name in self.gates)
+        names = [name for name in names if name not in every]
+        if isinstance(parts, Mapping):
+            for name in parts.keys() & every.keys():
+                raise SymcoreError(f"{name!r} is both a gate and a part. Take it out of one of the two.")
+            elsewhere = set(_events(every.values())) - set(names)
+            parts = {name: part for name, part in parts.items() if name not in elsewhere}
+        read = self._read_parts(names, parts, DOWN)
+        logic, nodes = Logic(len(names)), dict[str | bool, int]({True: ALWAYS, False: NEVER})
+        nodes |= {name: node for node, name in enumerate(names)}
+        for name, (kind, inputs) in self.gates.items():
+            nodes[name] = _node(logic, kind, [nodes[each] for each in inputs])
+        labels = {nodes[name]: name for name in (*self.gates, *names)}
+        self.layout = Layout(Plan(nodes[self.top], modules(logic, nodes[self.top])), read, labels)
+
+    def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
+        """The tree as a Matplotlib figure, if it is small.
+
+        >>> figure = sc.FaultTree({"top": ("or", ["pump", "power"])}).draw()
+        """
+        from symcore.display.graphs.drawing import picture
+        from symcore.display.graphs.structures import tree_scene
+
+        return picture(tree_scene(self.top, self.gates), ax)
+
+    def tikz(self, *, notation: Notation = "en") -> str:
+        """The same drawing as a tikzpicture.
+
+        >>> sc.FaultTree({"top": ("or", ["pump", "power"])}).tikz()
+        '\\\\begin{tikzpicture}...'
+        """
+        from symcore.display.graphs.drawing import tikz_of
+        from symcore.display.graphs.structures import tree_scene
+
+        return tikz_of(tree_scene(self.top, self.gates))
+
+    def __repr__(self) -> str:
+        return f"<FaultTree {self.top!r}: {len(self.gates):,} gates; {len(self.names):,} basic events>"
+
+
+def _read_gate(name: object, given: Any) -> Gate:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise SymcoreError(f"The gate {name!r} must be a kind and its inputs, as in ('or', ['a', 'b']).")
+    kind, listed = given
+    listed = [listed] if isinstance(listed, str) or not isinstance(listed, Iterable) else listed
+    try:
+        inputs = tuple(each if type(each) is bool else read_name(each) for each in listed)
+    except SymcoreError as error:
+        raise SymcoreError(f"The gate {name!r}: {error} Give each gate a name of its own.") from None
+    if isinstance(kind, str) and kind.casefold() in _WORDS:
+        kind = kind.casefold()
+    elif isinstance(kind, bool) or not isinstance(kind, Integral):
+        raise SymcoreError(
+            f"The gate {name!r} is of the unknown kind {kind!r}.{suggestion(kind, _WORDS)} "
+            "Choose 'and', 'or', 'not', 'xor', or a number k for 'at least k'."
+        )
+    elif not 1 <= (kind := int(kind)) <= len(inputs):
+        raise SymcoreError(f"The gate {name!r} needs {kind} of {len(inputs)} inputs. Give from 1 to {len(inputs)}.")
+    if not inputs:
+        raise SymcoreError(f"The gate {name!r} has no inputs. Give it some, or make it a basic event.")
+    if kind == "not" and len(inputs) != 1:
+        raise SymcoreError(f"The gate {name!r} is a 'not', which takes one input. Put an 'or' under it.")
+    if kind == "xor" and len(inputs) != 2:
+        raise SymcoreError(
+            f"The gate {name!r} is an 'xor', which takes two inputs: of more, it could mean exactly one or an odd "
+            "number. Build the one that you mean from several gates."
+        )
+    if kind not in ("and", "or"):
+        names = [each for each in inputs if isinstance(each, str)]
+        if len(set(names)) < len(names):
+            twice = next(each for each in names if names.count(each) > 1)
+            raise SymcoreError(f"The gate {name!r} counts {twice!r} twice. One name is one part: name each part apart.")
+    return Gate(kind, inputs)
+
+
+def _events(gates: Iterable[Gate]) -> list[str]:
+    return [each for each in dict.fromkeys(each for gate in gates for each in gate.inputs) if isinstance(each, str)]
+
+
+def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
+    """The gates under `tops`, each after those that it uses."""
+    done: dict[str, None] = {}
+    for top in tops:
+        path = {} if top in done else {top: iter(gates[top].inputs)}
+        while path:
+            for name in path[next(reversed(path))]:
+                if name in path:
+                    circle = [*list(path)[list(path).index(name) :], name]
+                    raise SymcoreError(
+                        f"The gates go in a circle: {listing(circle).replace(', ', ' → ')}. Break it at one of them."
+                    )
+                if isinstance(name, str) and name in gates and name not in done:
+                    path[name] = iter(gates[name].inputs)
+                    break
+            else:
+                done[path.popitem()[0]] = None
+    return list(done)
+
+
+def _top(gates: Mapping[str, Gate], top: object) -> str:
+    if top is not None:
+        if (name := read_name(top)) not in gates:
+            raise SymcoreError(f"There is no gate {name!r}.{suggestion(name, gates)} The gates are {listing(gates)}.")
+        return name
+    used = _events(gates.values())
+    unused = list(gates.keys() - used)
+    if len(unused) > 1:
+        unused = [name for name in gates if name in set(unused)]
+        hints = (
+            f" The input {near!r} is no gate." for name in unused[:12] for near in _near(name, set(used) - set(gates))
+        )
+        raise SymcoreError(
+            f"No gate uses {listing(map(repr, unused))}, so the top is not known.{next(hints, '')} "
+            "Check their spelling, or choose one with top=."
+        )
+    return unused[0]
+
+
+def _near(name: str, others: Iterable[str]) -> list[str]:
+    return get_close_matches(name, sorted(others)[:2000], n=1, cutoff=0.75)
+
+
+def _node(logic: Logic, kind: str | int, inputs: list[int]) -> int:
+    if isinstance(kind, int):
+        return logic.at_least(kind, inputs)
+    if kind in ("not", "xor"):
+        return logic.opposite(*inputs) if kind == "not" else logic.either(*inputs)
+    return logic.any_of(inputs) if kind == "or" else logic.all_of(inputs)

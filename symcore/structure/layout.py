@@ -1,0 +1,225 @@
+"""A plan with its parts: the engine's view of any structure, and itself a part of larger ones."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property, reduce
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from symcore.algebra.building import size, substitute
+from symcore.algebra.compact import tidy
+from symcore.algebra.derivatives import differentiate
+from symcore.algebra.implicit import Call
+from symcore.algebra.parsing import in_order
+from symcore.errors import SymcoreError, listing
+from symcore.formula import Condition
+from symcore.markov.chain import MarkovChain
+from symcore.markov.exploration import explore
+from symcore.numeric.forms import Forms
+from symcore.numeric.tape import ADD, MUL
+from symcore.structure import textbook
+from symcore.structure.circuit import Circuit
+from symcore.structure.crossings import crossings
+from symcore.structure.parts import DOWN, UP, Chances, Moves, Part, Rate, Solved, own_time, shown
+from symcore.structure.plan import Plan
+
+_Found = TypeVar("_Found")
+
+MOST_JOINT_STATES = 20_000
+_MOST_LEVELS = 12
+_LONGEST_TIDIED = 120
+
+
+class Layout(Part):
+    """`parts` and `names` are by node. Leaves that have the same `Part` are alike, and independent."""
+
+    def __init__(self, plan: Plan, parts: Mapping[int, Part], names: Mapping[int, str]) -> None:
+        self.plan, self.parts, self.names = plan, parts, names
+        self.depth: int = 1 + max((part.depth for part in parts.values() if isinstance(part, Layout)), default=0)
+        if self.depth > _MOST_LEVELS:
+            raise SymcoreError(f"Structures may be nested {_MOST_LEVELS} deep. Write some levels as one tree.")
+        self.parameters = in_order({name for part in set(parts.values()) for name in part.parameters})
+        self.is_value = any(parts[leaf].is_value for leaf in plan.leaves)
+        self.recovers = any(map(self._may_recover, plan.leaves))
+        self._known: dict[sp.Expr, Chances] = {}
+
+    def _may_recover(self, leaf: int) -> bool:
+        part = self.parts[leaf]
+        return part.recovers or (leaf in self.plan.helping and not part.is_constant)
+
+    @property
+    def is_constant(self) -> bool:
+        return all(self.parts[leaf].is_constant for leaf in self.plan.leaves)
+
+    def each(self, ask: Callable[[Part], _Found], leaves: Any = None) -> dict[int, _Found]:
+        """Ask each part once, and name it in any error."""
+        answers: dict[Part, _Found] = {}
+        leaves = self.plan.leaves if leaves is None else leaves
+        for leaf in leaves:
+            if (part := self.parts[leaf]) not in answers:
+                try:
+                    answers[part] = ask(part)
+                except SymcoreError as error:
+                    raise blamed(self.names[leaf], error) from None
+        return {leaf: answers[self.parts[leaf]] for leaf in leaves}
+
+    def leaf_chances(self, time: sp.Expr) -> dict[int, Chances]:
+        return self.each(lambda part: part.chances(time))
+
+    def probabilities(
+        self, chances: Mapping[int, Chances], sides: Mapping[int, str], kind: str | None = None
+    ) -> list[Forms]:
+        """The probability of each of the `sides`, which are given with their names."""
+        texts = None
+        if self.prints(kind):
+            texts = textbook.written(self.plan, {leaf: (x.expr(UP), x.expr(DOWN)) for leaf, x in chances.items()})
+        found = []
+        for side, name in sides.items():
+            circuit = Circuit(self.plan, chances)
+            found += circuit.forms(name, [circuit.tail(self.plan.top, side)], [texts and texts[side]], kind)
+        return found
+
+    def prints(self, kind: str | None) -> bool:
+        return kind == "closed" or (kind is None and self.plan.is_small)
+
+    def chances(self, time: sp.Expr) -> Chances:
+        if time not in self._known:
+            inner = self.leaf_chances(time)
+            up, down = self.probabilities(inner, {UP: "P", DOWN: "Q"})
+            self._known[time] = Chances((up, down), conditions_of(inner), (self, inner))
+        return self._known[time]
+
+    # How often it fails
+
+    def frequency(self, time: sp.Expr, kind: str | None = None) -> Rate:
+        """A failure of the structure is a change of one part, while the others leave the outcome to it."""
+        failures, chances = self.each(lambda part: part.frequency(time)), self.leaf_chances(time)
+        repairs = self.each(lambda part: _repairs(part, time), self.plan.helping)
+        circuit = Circuit(self.plan, chances, [rate.forms for rate in (*failures.values(), *repairs.values())])
+        step = circuit.layers.step
+        terms = [
+            step(MUL, slot, circuit.slot[rates[leaf].forms])
+            for rates, slots in zip((failures, repairs), crossings(circuit), strict=True)
+            for leaf, slot in slots.items()
+            if leaf in rates
+        ]
+        text = None
+        if self.prints(kind):
+            tails = {leaf: (each.expr(UP), each.expr(DOWN)) for leaf, each in chances.items()}
+            text = self.flow(tails, {leaf: shown(rate.forms) for leaf, rate in failures.items()})
+        total = reduce(lambda left, right: step(ADD, left, right), terms, circuit.layers.zero)
+        (forms,) = circuit.forms("omega", [total], [None if text is None else neatest(text)], kind)
+        return Rate(forms, [*conditions_of(chances), *conditions_of(failures)])
+
+    def flow(self, tails: Mapping[int, textbook.Tails], failures: Mapping[int, sp.Expr]) -> sp.Expr | None:
+        """Σ ω_i·∂U/∂Q_i as the books write it, if no part's failure can help."""
+        own = {self.parts[leaf]: (sp.Dummy(), sp.Dummy()) for leaf in tails}
+        texts = None if self.plan.helping else textbook.written(self.plan, {x: own[self.parts[x]] for x in tails})
+        if texts is None:
+            return None
+        first = {self.parts[leaf]: leaf for leaf in reversed(tails)}
+        values = {letter: x for part, leaf in first.items() for letter, x in zip(own[part], tails[leaf], strict=True)}
+        return sp.Add(
+            *(failures[leaf] * slope(texts[DOWN], *own[part]).xreplace(values) for part, leaf in first.items())
+        )
+
+    # Its first failure
+
+    def until_failure(self) -> "Layout":
+        return self._until_failure
+
+    @cached_property
+    def _until_failure(self) -> "Layout":
+        """The first failure of a series is that of any member, repaired or not. Other repairs call for a chain."""
+        parts, names, joined = dict(self.parts), dict(self.names), set()
+        for node in self.plan.in_series:
+            if node in self.plan.modules:
+                plan = self.plan.under(node)
+                if repaired := [self.names[leaf] for leaf in plan.leaves if self._may_recover(leaf)]:
+                    parts[node] = Solved(Layout(plan, self.parts, self.names).joint_chain(repaired), False)
+                    names.setdefault(node, " + ".join(self.names[leaf] for leaf in plan.leaves))
+                    joined.add(node)
+        members = [node for node in self.plan.in_series if node not in self.plan.modules]
+        parts |= self.each(lambda part: part.until_failure(), members)
+        return Layout(self.plan.under(self.plan.top, joined), parts, names)
+
+    def joint_chain(self, repaired: Any = (), most: int = MOST_JOINT_STATES) -> MarkovChain:
+        """The chain of all the parts together, up to the first failure of the structure."""
+        cause = (
+            f"The structure can come up again, through {listing(map(repr, repaired), 4)}, so its reliability is not "
+            "the structure function of the parts' own. It needs the chain of all their states, "
+        )
+        remedy = "The measures availability(t) and failure_frequency(t) need no chain."
+        if (moves := self.moves()) is None:
+            others = [self.names[leaf] for leaf in self.plan.leaves if self.parts[leaf].moves() is None]
+            raise SymcoreError(
+                f"{cause}and {listing(map(repr, others), 4)} cannot join one. Give such parts constant rates and "
+                f"one start, or describe the whole as a Process. {remedy}"
+            )
+        number = {moves.start: 0}
+
+        def successors(state: Any) -> Iterator[tuple[Any, sp.Expr]]:
+            for target, rate in () if state is None else moves.successors(state):
+                yield target if moves.is_up(target) else None, rate
+
+        try:
+            rates = explore(successors, moves.start, max_states=most) if moves.is_up(moves.start) else {}
+        except SymcoreError:
+            raise SymcoreError(f"{cause}which has over {most:,}. Count identical parts in a System. {remedy}") from None
+        if not rates:
+            return MarkovChain({(0, 1): 1}, up=[] if not moves.is_up(moves.start) else [0, 1], start=0)
+        for _, target in rates:
+            number.setdefault(target, len(number))
+        edges = {(number[source], number[target]): rate for (source, target), rate in rates.items()}
+        return MarkovChain(edges, up=[i for state, i in number.items() if state is not None], start=0).lumped()
+
+    def moves(self) -> Moves | None:
+        found = self.each(lambda part: part.moves())
+        own = [each for each in found.values() if each is not None]
+        if len(own) < len(found):
+            return None
+
+        def successors(state: tuple[Any, ...]) -> Iterator[tuple[Any, sp.Expr]]:
+            for place, each in enumerate(own):
+                for target, rate in each.successors(state[place]):
+                    yield (*state[:place], target, *state[place + 1 :]), rate
+
+        @cache
+        def is_up(state: tuple[Any, ...]) -> bool:
+            return not self.plan.is_down({leaf: not x.is_up(at) for leaf, x, at in zip(found, own, state, strict=True)})
+
+        return Moves(tuple(each.start for each in own), successors, is_up)
+
+
+def blamed(name: str, error: SymcoreError) -> SymcoreError:
+    return SymcoreError(f"Part {name!r}: {error}")
+
+
+def conditions_of(results: Mapping[int, Chances | Rate]) -> list[Condition]:
+    return [condition for each in {id(x): x for x in results.values()}.values() for condition in each.conditions]
+
+
+def slope(expr: sp.Expr, up: sp.Symbol, down: sp.Symbol) -> sp.Expr:
+    """The derivative by a probability of being down, with which that of being up falls."""
+    return expr.diff(down) - expr.diff(up)
+
+
+def neatest(expr: sp.Expr) -> sp.Expr:
+    """With common factors taken out, or cancelled, where that is much shorter."""
+    if expr.has(Call, sp.Integral, sp.Piecewise) or size(expr) > 10 * _LONGEST_TIDIED:
+        return expr
+    factored = min(expr, sp.factor_terms(expr), key=size)
+    cancelled = tidy(factored) if size(factored) <= _LONGEST_TIDIED else factored
+    return cancelled if 4 * size(cancelled) <= 3 * size(factored) else factored
+
+
+def _repairs(part: Part, time: sp.Expr) -> Rate:
+    """Its passages from down to up per unit of time: its failures, less the growth of its unavailability."""
+    if not part.recovers:
+        return Rate(Forms(sp.S.Zero), ())
+    failures = part.frequency(time)
+    if time is sp.oo:
+        return failures
+    t = own_time(part.parameters)
+    growth = substitute(differentiate(part.chances(t).expr(DOWN), t), {t: time})
+    return Rate(Forms(shown(failures.forms) - growth), failures.conditions)

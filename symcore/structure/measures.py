@@ -1,0 +1,166 @@
+"""A layout's measures as formulas, with their names, steps and conditions."""
+
+import operator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+
+import sympy as sp
+
+from symcore.algebra.building import substitute
+from symcore.algebra.parsing import parameters_of
+from symcore.errors import SymcoreError, listing
+from symcore.formula import Condition, Formula, Step, equation
+from symcore.laws import Curves, not_negative
+from symcore.numeric.forms import Forms
+from symcore.structure.derivation import Derivation, merged
+from symcore.structure.layout import Layout, blamed, conditions_of, neatest
+from symcore.structure.parts import DOWN, NO_RATE, UP, Solved, own_time
+
+_MOST_STATES_FOR_A_MEAN = 2000
+
+
+def named(letter: str, time: sp.Expr) -> sp.Expr:
+    return sp.Symbol(letter) if time is sp.oo else sp.Function(letter)(time)
+
+
+def taken_by(layout: Layout, time: sp.Expr) -> tuple[str, ...]:
+    return (*layout.parameters, *parameters_of(time))
+
+
+def result(
+    layout: Layout,
+    forms: Forms,
+    name: sp.Expr,
+    title: str,
+    steps: Callable[[], list[Step]],
+    conditions: Iterable[Condition],
+    time: sp.Expr = sp.oo,
+) -> Formula:
+    defined_by: tuple[sp.Eq, ...] = ()
+    if forms.kind == "implicit":
+        steps = cache(steps)
+        defined_by = steps()[-1].equations
+    return Formula(
+        forms,
+        name,
+        title=title,
+        steps=steps,
+        conditions=[*conditions, *([] if time is sp.oo else [not_negative(time, "time")])],
+        accepts=taken_by(layout, time),
+        defined_by=defined_by,
+    )
+
+
+def probability(layout: Layout, side: int, time: sp.Expr, letter: str, title: str, kind: str | None) -> Formula:
+    chances, name = layout.leaf_chances(time), named(letter, time)
+    (forms,) = layout.probabilities(chances, {side: letter}, kind)
+
+    def steps() -> list[Step]:
+        return Derivation(layout, chances, time, taken_by(layout, time)).of_top({side: name})
+
+    return result(layout, forms, name, title, steps, conditions_of(chances), time)
+
+
+def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:
+    title = ("Availability", "Unavailability")[side]
+    if time is sp.oo:
+        return probability(layout, side, time, ("K_G", "U")[side], title, kind)
+    return probability(layout, side, time, "KU"[side], f"{title} in time", kind)
+
+
+def reliability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:
+    if time is sp.oo:
+        t = own_time(layout.parameters)
+        return reliability(layout, side, t, kind).limit(t, sp.oo)
+    lasting = layout.until_failure()
+    found = probability(lasting, side, time, "RQ"[side], ("Reliability", "Unreliability")[side], kind)
+    remarks = []
+    if values := _values(lasting):
+        remarks.append(Condition(None, f"the probability given for {listing(values, 4)} holds for the whole time"))
+    return found.replace(conditions=[*found.conditions, *remarks])
+
+
+def frequency(layout: Layout, time: sp.Expr, kind: str | None) -> Formula:
+    rate, name = layout.frequency(time, kind), named("omega", time)
+
+    def steps() -> list[Step]:
+        derivation = Derivation(layout, layout.leaf_chances(time), time, taken_by(layout, time))
+        return derivation.of_frequency(name, layout.each(lambda part: part.frequency(time)))
+
+    title = "Failure frequency" + " in time" * (time is not sp.oo)
+    return result(layout, rate.forms, name, title, steps, rate.conditions, time)
+
+
+def mean_time(layout: Layout, side: int, kind: str | None) -> Formula:
+    failures, share = frequency(layout, sp.oo, kind), availability(layout, side, sp.oo, kind)
+    word = ("up", "down")[side]
+    name = sp.Symbol(f"T_{word}")
+    if failures.forms.computed != 0:
+        forms = quotient(share.forms, failures.forms)
+    elif share.forms.computed != 0:
+        forms = Forms(sp.oo)
+    else:
+        raise SymcoreError(
+            f"In the long run this structure neither fails nor is {word}, so the mean {word} time is undefined. "
+            "For the time to the first failure, use mttf()."
+        )
+    reason = f"The mean {word} time is the probability of being {word} over the failure frequency."
+
+    def steps() -> list[Step]:
+        last = Step(reason, equation(name, share.name / failures.name))
+        return merged(share.steps, failures.steps, [last])
+
+    return result(layout, forms, name, f"Mean {word} time", steps, [*share.conditions, *failures.conditions])
+
+
+def quotient(top: Forms, bottom: Forms) -> Forms:
+    found = Forms.combine(operator.truediv, top, bottom)
+    if found.kind != "closed":
+        return found
+    text = neatest(found.shown)
+    # A form with no minus in it loses no digits, and has fewer places where it is 0/0.
+    is_safe = not any(part.is_Mul and part.could_extract_minus_sign() for part in sp.preorder_traversal(text))
+    return Forms(text) if is_safe and found.exported is found.computed else Forms(text, found.computed, found.exported)
+
+
+class _Lifetime(Curves):
+    def __init__(self, survival: sp.Expr, failure: sp.Expr, t: sp.Symbol) -> None:
+        self._tails, self._t = (survival, failure), t
+
+    def survival(self, t: sp.Expr) -> sp.Expr:
+        return substitute(self._tails[UP], {self._t: t})
+
+    def failure(self, t: sp.Expr) -> sp.Expr:
+        return substitute(self._tails[DOWN], {self._t: t})
+
+
+def mttf(layout: Layout, kind: str | None) -> Formula:
+    if values := _values(layout):
+        raise blamed(values[0], SymcoreError(NO_RATE))
+    lasting, name, t = layout.until_failure(), sp.Symbol("MTTF"), own_time(layout.parameters)
+    parts = [lasting.parts[leaf] for leaf in lasting.plan.leaves]
+    model = None
+    if lasting.plan.top in lasting.plan.leaves and isinstance(parts[0], Solved):
+        model = parts[0].measure
+    elif layout.recovers or any(isinstance(part, Solved) and part.has_stages for part in parts):
+        with suppress(SymcoreError):  # the integral serves where there is no chain, or too large a one
+            model = Solved(lasting.joint_chain(most=_MOST_STATES_FOR_A_MEAN)).measure
+    if model:
+        found = model("mttf", kind=kind)
+        return result(layout, found.forms, name, found.title, lambda: list(found.steps), found.conditions)
+    fit, failed = (probability(lasting, side, t, "RQ"[side], "", None) for side in (UP, DOWN))
+    mean = _Lifetime(fit.forms.manageable, failed.forms.manageable, t).mean()
+    forms = Forms(mean, _Lifetime(fit.forms.computed, failed.forms.computed, t).tabulated(mean, sp.oo))
+    if kind and forms.kind != kind:
+        raise SymcoreError(f"The mean time to failure of this structure is {forms.kind}. Leave kind out.")
+    area = Step(
+        "The mean time to failure is the area under the reliability.",
+        equation(name, sp.Integral(fit.name, (t, 0, sp.oo))),
+    )
+    conditions = [each.near(t, sp.oo) for each in fit.conditions]
+    return result(layout, forms, name, "Mean time to failure", lambda: [*fit.steps, area], conditions)
+
+
+def _values(layout: Layout) -> list[str]:
+    return [layout.names[leaf] for leaf in layout.plan.leaves if layout.parts[leaf].is_value]

@@ -1,0 +1,183 @@
+"""Small structures as the books write them: a product, 1 − ∏, a vote's polynomial, and the rest by pivots."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache, reduce
+from itertools import combinations
+from math import comb
+from operator import and_
+from typing import Any
+
+import sympy as sp
+
+from symcore.algebra.building import size
+from symcore.structure.logic import ALWAYS, NEVER, Module
+from symcore.structure.plan import Plan
+
+Tails = tuple[sp.Expr, sp.Expr]  # the probabilities of being up and of being down
+
+_MOST_INPUTS = 10
+_MOST_PIVOTS = 6
+_MOST_IN_A_POLYNOMIAL = 4
+_MOST_BINOMIALS = 12
+
+
+def written(plan: Plan, leaves: Mapping[int, Tails]) -> Tails | None:
+    """The structure's probabilities from those of its leaves, or None if they would be too long."""
+    tails = {ALWAYS: (sp.S.Zero, sp.S.One), NEVER: (sp.S.One, sp.S.Zero), **leaves}
+    for node, module in plan.modules.items():
+        if (own := module_written(plan, module, tails)) is None:
+            return None
+        tails[node] = own
+    return tails[plan.top]
+
+
+def module_written(plan: Plan, module: Module, tails: Mapping[int, Tails]) -> Tails | None:
+    """A module's probabilities from those of its inputs."""
+    if gate := module.plain:
+        inputs = [tails[node] for node in gate.inputs]
+        if found := _series(inputs) if gate.is_or else _parallel(inputs) if gate.is_and else _vote(gate.need, inputs):
+            return found
+    if len(module.inputs) > _MOST_INPUTS:
+        return None
+    tables, diagram = _tables(len(module.inputs)), plan.diagram(module)
+    failed = dict(zip(module.inputs, tables.failed, strict=True))
+    table = diagram.folded(0, tables.all, lambda node, high, low: high & failed[node] | low & ~failed[node])
+    shape = _shape(len(module.inputs), table[diagram.roots[0]])
+    return None if shape is None else _filled(shape, [tails[node] for node in module.inputs])
+
+
+def _series(inputs: Sequence[Tails]) -> Tails:
+    up = sp.Mul(*(up for up, _ in inputs))
+    if len(decays := [factor for factor in sp.Mul.make_args(up) if isinstance(factor, sp.exp)]) > 1:
+        up = up / sp.Mul(*decays) * sp.exp(sp.factor_terms(sp.Add(*(factor.args[0] for factor in decays))))
+    return up, 1 - up
+
+
+def _parallel(inputs: Sequence[Tails]) -> Tails:
+    return _series([pair[::-1] for pair in inputs])[::-1]
+
+
+def _vote(need: int, inputs: Sequence[Tails]) -> Tails | None:
+    count, (ups, downs) = len(inputs), zip(*inputs, strict=True)
+    if count <= _MOST_IN_A_POLYNOMIAL:
+        return _shorter(_at_least(count - need + 1, ups), _at_least(need, downs))
+    if len(set(inputs)) > 1 or min(need, count - need + 1) > _MOST_BINOMIALS:
+        return None
+
+    def total(failures: range) -> sp.Expr:
+        return sp.Add(*(comb(count, j) * downs[0] ** j * ups[0] ** (count - j) for j in failures))
+
+    if 2 * need <= count + 1:
+        return (up := total(range(need))), 1 - up
+    return 1 - (down := total(range(need, count + 1))), down
+
+
+def _shorter(up: sp.Expr, down: sp.Expr) -> Tails:
+    return min(up, 1 - down, key=size), min(down, 1 - up, key=size)
+
+
+def _at_least(need: int, chances: Sequence[sp.Expr]) -> sp.Expr:
+    """Waring's formula: 3p² − 2p³ for two of three."""
+    return sp.Add(
+        *(
+            sp.Mul((-1) ** (many - need) * comb(many - 1, need - 1), *chosen)
+            for many in range(need, len(chances) + 1)
+            for chosen in combinations(chances, many)
+        )
+    )
+
+
+def _filled(shape: tuple[Any, ...], inputs: Sequence[Tails]) -> Tails:
+    word, *rest = shape
+    if word == "constant":
+        return sp.Integer(not rest[0]), sp.Integer(rest[0])
+    if word == "input":
+        return inputs[rest[0]] if rest[1] else inputs[rest[0]][::-1]
+    if word == "pivot":
+        (up, down), sound, failed = inputs[rest[0]], _filled(rest[1], inputs), _filled(rest[2], inputs)
+        return up * sound[0] + down * failed[0], up * sound[1] + down * failed[1]
+    return (_series if word == "series" else _parallel)([_filled(each, inputs) for each in rest])
+
+
+class _Tables:
+    """Functions of a few inputs as truth tables: an integer, with a bit for each state of the inputs."""
+
+    def __init__(self, count: int) -> None:
+        self.all = (1 << 2**count) - 1
+        self.failed = [self.all // ((1 << 2**place) + 1) << 2**place for place in range(count)]
+
+    def given(self, table: int, place: int) -> tuple[int, int]:
+        """The function where one input is sound, and where it has failed."""
+        sound, failed = table & ~self.failed[place], table & self.failed[place]
+        return sound | sound << 2**place, failed | failed >> 2**place
+
+    def support(self, table: int) -> list[int]:
+        return [place for place in range(len(self.failed)) if len(set(self.given(table, place))) > 1]
+
+    def factors(self, table: int) -> list[int]:
+        """Functions of separate inputs that are all true just where this one is."""
+        support = self.support(table)
+        group = {place: place for place in support}
+        for one, other in combinations(support, 2):
+            if group[one] != group[other]:
+                (a, b), (c, d) = (self.given(half, other) for half in self.given(table, one))
+                if a & d != b & c:
+                    group = {place: group[one] if own == group[other] else own for place, own in group.items()}
+
+        def alone(label: int) -> int:
+            others = (place for place in support if group[place] != label)
+            return reduce(lambda rest, place: int.__or__(*self.given(rest, place)), others, table)
+
+        found = [alone(label) for label in dict.fromkeys(group.values())]
+        return found if reduce(and_, found) == table else [table]
+
+
+_tables = cache(_Tables)
+
+
+@lru_cache(maxsize=256)
+def _shape(count: int, whole: int) -> tuple[Any, ...] | None:
+    """The function as series, parallels and pivots, or None if it takes too many pivots."""
+    tables, pivots = _tables(count), 0
+
+    @cache
+    def split(table: int) -> tuple[str, list[int]]:
+        if table in (0, tables.all):
+            return "constant", []
+        if len(tables.support(table)) == 1:
+            return "input", []
+        if len(found := tables.factors(table)) > 1:
+            return "parallel", found
+        found = [tables.all ^ each for each in tables.factors(tables.all ^ table)]
+        return ("series", found) if len(found) > 1 else ("pivot", [])
+
+    def length(table: int) -> int:
+        word, inner = split(table)
+        return sum(map(length, inner)) if inner else len(tables.support(table)) ** 2
+
+    def depth(table: int) -> int:
+        return 1 + max(map(depth, split(table)[1]), default=0)
+
+    def shape(table: int) -> tuple[Any, ...]:
+        nonlocal pivots
+        word, inner = split(table)
+        if word == "constant" or pivots > _MOST_PIVOTS:
+            return "constant", bool(table)
+        if word == "input":
+            (place,) = tables.support(table)
+            return word, place, table == tables.failed[place]
+        if inner:
+            return word, *map(shape, inner)
+
+        def cost(place: int) -> tuple[int, int]:
+            # Of equally short ones, the pivot that leaves the fewest brackets: a bridge's middle.
+            halves = tables.given(table, place)
+            tangled = sum(length(half) - len(tables.support(half)) for half in halves)
+            return tangled, max(map(depth, halves))
+
+        pivots += 1
+        place = min(tables.support(table), key=cost)
+        return word, place, *map(shape, tables.given(table, place))
+
+    found = shape(whole)
+    return found if pivots <= _MOST_PIVOTS else None

@@ -38,15 +38,24 @@ def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]
         degrees = [int(degree) for degree in part.degrees() if degree > 0]
         variables = list(enumerate(part.context().gens(), start=2))
         if len(degrees) < 2 or max(degrees) <= _DEGREE_SAFE_TO_FACTOR:
-            number, pieces = part.factor()
+            number, pieces = _factored(part)
         elif comb(int(part.total_degree()) + len(degrees), len(degrees)) <= _MOST_TERMS_SHIFTED:
-            number, pieces = part.compose(*(x + k * k + 1 for k, x in variables)).factor()
+            number, pieces = _factored(part.compose(*(x + k * k + 1 for k, x in variables)))
             pieces = [(piece.compose(*(x - k * k - 1 for k, x in variables)), 1) for piece, _ in pieces]
         else:
             number, pieces = 1, [(part, 1)]
         content *= number**power
         found += [(piece, int(power)) for piece, _ in pieces]
     return int(content), found
+
+
+def _factored(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    try:
+        return polynomial.factor()
+    except OverflowError:  # python-flint 0.9 cannot sort factors with large coefficients, unless they are fractions
+        ring = polynomial.context()
+        number, pieces = flint.fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+        return number.p, [(ring.from_dict({key: x.p for key, x in each.to_dict().items()}), n) for each, n in pieces]
 
 
 def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 from symcore.calibration.forecasting.fleet import FEWEST_INSTRUMENTS, FEWEST_READINGS
 from symcore.calibration.forecasting.outlook import LARGE_FLEET, METHODS, SPEEDING_UP, Outlook, Settings, assess
 from symcore.calibration.forecasting.plan import by_instrument, plan_group
-from symcore.calibration.output import tables
+from symcore.calibration.output import account, tables
 from symcore.calibration.reading.history import History, read_history
+from symcore.calibration.reading.roles import Request, checked_names
 from symcore.errors import SymcoreError, SymcoreWarning, listing, suggestion
 from symcore.files.output import write_all
 from symcore.metrology import quantities
@@ -33,7 +34,7 @@ def intervals(
     upper: float | str | None = None,
     reliability: float | str | None = None,
     method: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     cost: float | str | None = None,
     visit_cost: float | str | None = None,
     max_interval: float | str | None = None,
@@ -58,21 +59,20 @@ def intervals(
     low, high = quantities.tolerance(lower, upper)
     options = _checked(reliability, method, degree, uncertainty, max_uncertainty, max_interval)
     per_visit = quantities.amount(0 if visit_cost is None else visit_cost, "cost of a visit")
-    read = read_history(
-        history,
-        columns=columns,
+    request = Request(
+        checked_names(columns or {}),
         lower=None if lower is None else low,
         upper=None if upper is None else high,
         cost=quantities.amount(1 if cost is None else cost, "cost"),
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
+        by_day=method == "variables",
     )
+    read = read_history(history, request, encoding=encoding, sheet=sheet, decimal=decimal, date_order=date_order)
     if max_uncertainty is None and not any(record.has_limits for record in read.records):
+        spare = read.account["sheets"][0]["ignored"]
         raise SymcoreError(
             f"{read.path or 'The history'} gives no tolerance limits, so nothing can fall due. Give --lower, "
-            "--upper or both (lower=, upper= in Python), or add the columns 'lower' and 'upper'."
+            "--upper or both (lower=, upper= in Python), or add the columns 'lower' and 'upper', or 'tolerance'."
+            + (f" If one of {listing(map(repr, spare))} is such, give --column ROLE=HEADER." if spare else "")
         )
     plan = IntervalPlan(read, Settings(**options, dated=read.dated), per_visit)
     for caveat in plan.warnings:
@@ -95,7 +95,7 @@ class IntervalPlan:
         self._group = plan_group(self._instruments, visit_cost, dated=history.dated)
         self.policies: dict[str, Policy] = self._group.policies if self._group else {}
         self.policy: Policy | None = self._group.chosen if self._group else None
-        self.warnings: list[str] = _caveats(self._outlooks, settings)
+        self.warnings: list[str] = history.warnings + _caveats(self._outlooks, settings)
 
     @cached_property
     def instruments(self) -> list[dict[str, Any]]:
@@ -105,9 +105,14 @@ class IntervalPlan:
     def parameters(self) -> list[dict[str, Any]]:
         return [tables.parameter_row(outlook, self._history.dated) for outlook in self._outlooks]
 
+    @cached_property
+    def read(self) -> dict[str, Any]:
+        """What was read: each sheet's columns with their roles, what was passed over, and the limits in force."""
+        return self._history.account | {"limits": account.limits_in_force(self._history)}
+
     def text(self) -> str:
         """The due dates, the notes and the policies, as the command prints them."""
-        return tables.text(self._summary(), self.instruments, self._group)
+        return tables.text(account.lines(self._history), self._summary(), self.instruments, self._group)
 
     def json(self) -> str:
         """All results, with null for what is not known and dates as 2024-01-31."""
@@ -119,6 +124,7 @@ class IntervalPlan:
             "policies": tables.policy_rows(self._group),
             "policy": self.policy.name if self.policy else None,
             "warnings": self.warnings,
+            "read": self.read,
         }
         return json.dumps(content, indent=2, allow_nan=False, default=str)
 

@@ -28,6 +28,8 @@ class Record:
     """Readings in order of time. `found` is NaN where there is only an as-left reading.
 
     A missing limit is infinite. `notes` say what was done to the rows when they were read.
+    `passed` is 1, 0 or NaN at each time, where the history has results. `worst` holds the worst readings as
+    found and as left, where the last day has several. `unreadable` is a cell that the record needs and lacks.
     """
 
     instrument: str
@@ -39,6 +41,11 @@ class Record:
     upper: float = math.inf
     cost: float = 1.0
     notes: tuple[str, ...] = ()
+    unit: str = ""
+    group: str = ""
+    passed: Array | None = None
+    worst: tuple[float, float] | None = None
+    unreadable: str = ""
 
     @property
     def label(self) -> str:
@@ -47,6 +54,14 @@ class Record:
     @property
     def span(self) -> float:
         return float(self.times[-1] - self.times[0])
+
+    @property
+    def last_found(self) -> float:
+        return self.worst[0] if self.worst else float(self.found[-1])
+
+    @property
+    def last_left(self) -> float:
+        return self.worst[1] if self.worst else float(self.left[-1])
 
     @property
     def has_limits(self) -> bool:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ROLE=HEADER",
-        help="your name for a column, as in value=resistance; may be repeated",
+        help="the role of a column, as in value=resistance, instrument=Type+Serial or ignore=Ref; may be repeated",
     )
     add_output(parser)
     add_reading(parser).add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 03/04/2024")
@@ -43,7 +43,10 @@ def run(options: argparse.Namespace) -> int:
 
     check_output(options)
     given = {key: getattr(options, key) for key in (*_INTERVAL_OPTIONS, "date_order")}
-    given |= {**reading(options), "columns": dict(options.column) or None}
+    columns: dict[str, str | list[str]] = dict(options.column)
+    if "ignore" in columns:
+        columns["ignore"] = [header for role, header in options.column if role == "ignore"]
+    given |= {**reading(options), "columns": columns or None}
     plan = intervals(options.history, **{key: value for key, value in given.items() if value is not None})
     paths = [] if options.out is None else plan.write(options.out, notation=options.notation, pdf=options.pdf)
     print(plan.json() if options.json else plan.text())

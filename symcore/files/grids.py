@@ -28,7 +28,7 @@ class Sheet:
     counts_from_1904: bool = False
 
 
-def check_size(rows: int, cells: int, path: Path) -> None:
+def check_size(rows: int, cells: int, path: Path | str) -> None:
     if rows > limits.ROWS or cells > limits.CELLS:
         raise SymcoreError(
             f"{path} is past the limit of {limits.ROWS:,} rows or {limits.CELLS:,} cells. "

@@ -31,12 +31,15 @@ from symcore.progress import progress
 
 _Read = TypeVar("_Read")
 
+_PLAIN = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,30})?")
+
 
 @dataclass(frozen=True)
 class Table:
     """The columns that were asked for and found. An index counts data rows from 0.
 
-    `units` holds what a row of units under the header says of each column.
+    `units` holds what a row of units under the header says of each column. A column that was made of several
+    has in `origins` the header that each of its cells stood under.
     """
 
     source: str
@@ -49,6 +52,7 @@ class Table:
     date_order: str | None = None
     counts_from_1904: bool = False
     units: Mapping[str, str] = field(default_factory=dict)
+    origins: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -58,13 +62,15 @@ class Table:
 
     def error(self, index: int, column: str | None, problem: str) -> SymcoreError:
         """Return an error that puts the file, the row and the column before `problem`."""
-        where = f", column {self.headers[column]!r}" if column else ""
+        header = self.origins[column][index] if column in self.origins else self.headers.get(column or "")
+        where = f", column {header!r}" if column else ""
         return SymcoreError(f"{self.source}, row {self.row_numbers[index]}{where}: {problem}")
 
     def select(self, indices: Sequence[int]) -> "Table":
         """Return the table of the given rows, which keep their numbers."""
         cells = {column: [values[index] for index in indices] for column, values in self.cells.items()}
-        return replace(self, cells=cells, row_numbers=[self.row_numbers[index] for index in indices])
+        origins = {column: [headers[index] for index in indices] for column, headers in self.origins.items()}
+        return replace(self, cells=cells, origins=origins, row_numbers=[self.row_numbers[index] for index in indices])
 
     def texts(self, column: str, *, optional: bool = False) -> list[str]:
         """Return names as text; an empty cell is "" if `optional`, else an error."""
@@ -72,21 +78,24 @@ class Table:
 
     def numbers(self, column: str, *, optional: bool = False) -> list[float]:
         """Return finite numbers; an empty cell or "n/a" is NaN if `optional`, else an error."""
-        style = self._style(column)
+        style = self.style(column)
+        by_point = style.decimal != "," and not style.mixed
 
         def read(cell: object) -> float:
+            if by_point and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+                return float(cell)
             if isinstance(cell, str) and optional and cell.casefold() in NO_VALUE:
                 return math.nan
             number = float(style.number(cell) or "nan") if isinstance(cell, str) else cell
             if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) < 1e308:
-                raise SymcoreError(f"{str(cell)[:60]!r} is not a number. Write one like 12.5, with no unit.")
+                raise SymcoreError(f"{str(cell)[:60]!r} is not a number. Write one like 12.5.")
             return float(number)
 
         return self._each(column, read, optional)
 
     def expressions(self, column: str) -> list[str]:
         """Return expressions as text for the parser, their numbers written with decimal points."""
-        style = self._style(column)
+        style = self.style(column)
 
         def read(cell: object) -> str:
             if isinstance(cell, int | float) and not isinstance(cell, bool):
@@ -125,15 +134,16 @@ class Table:
                 raise self.error(index, column, str(error)) from None
         return values
 
-    def _style(self, column: str) -> NumberStyle:
+    def style(self, column: str) -> NumberStyle:
+        """Return the column's way of writing numbers: as stated, as its cells show, or as the others' do."""
         if self.decimal is not None:
             return stated_style(self.decimal)
         own = observed_style({cell for cell in self.cells[column] if isinstance(cell, str)})
         if own:
             return own
         # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
-        texts = {cell for cells in self.cells.values() for cell in cells if isinstance(cell, str)}
         if any("," in cell for cell in self.cells[column] if isinstance(cell, str)):
+            texts = {cell for cells in self.cells.values() for cell in cells if isinstance(cell, str)}
             elsewhere = observed_style(text for text in texts if re.fullmatch(r"[-+\d.,]+", text))
             return NumberStyle(",") if self.separator == ";" else elsewhere or NumberStyle()
         return NumberStyle()
@@ -224,6 +234,17 @@ def _check_header(header: Header, where: str, columns: Columns, names: Mapping[s
         raise SymcoreError(f"{where}: the column {header.repeated[0]!r} appears twice. Rename one of them.")
 
 
+def checked_rows(source: str, rows: Iterable[Row], separator: str | None, width: int, named: int) -> Iterator[Row]:
+    """Pass the rows on, unless a stray comma has made one longer than the header, of whose cells `named` count."""
+    for number, row in progress(rows, "Reading rows"):
+        if separator == "," and len(row) > width and any(map(clean, row[named:])) and not str(row[0]).startswith("# "):
+            raise SymcoreError(
+                f"{source}, row {number} has more cells than the header. If a comma belongs to a number "
+                "or an expression, put that cell in quotation marks, or separate the cells with semicolons."
+            )
+        yield number, row
+
+
 def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | None) -> Table:
     places = sorted(header.positions.values())
     captions = [header.cells[place] for place in places]
@@ -231,15 +252,10 @@ def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | 
     kept: list[list[object]] = []
     numbers = []
     units: dict[int, str] = {}
-    for number, row in progress(rows, "Reading rows"):
+    for number, row in checked_rows(source, rows, separator, len(header.cells), named_width):
         cells = [clean(row[place]) if place < len(row) else "" for place in places]
         if cells == captions or (_may_be_decoration(cells) and is_decoration([str(cell) for cell in cells])):
             continue
-        if separator == "," and len(row) > len(header.cells) and any(map(clean, row[named_width:])):
-            raise SymcoreError(
-                f"{source}, row {number} has more cells than the header. If a comma belongs to a number "
-                "or an expression, put that cell in quotation marks, or separate the cells with semicolons."
-            )
         if not kept:
             # A header that is merged down repeats itself beside the units.
             below = ["" if cell == caption else as_text(cell) for cell, caption in zip(cells, captions, strict=True)]

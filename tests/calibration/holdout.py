@@ -16,6 +16,7 @@ import symcore as sc
 from symcore.calibration.forecasting.fleet import _Fleet
 from symcore.calibration.forecasting.regression import fit_regression
 from symcore.calibration.reading.history import read_history
+from symcore.calibration.reading.roles import Request, checked_names
 from symcore.calibration.records import Record
 from symcore.metrology.covariance import innovations
 
@@ -67,7 +68,7 @@ METHODS = {
 
 
 def main(path, *columns):
-    records = read_history(path, columns=dict(column.split("=") for column in columns)).records
+    records = read_history(path, Request(checked_names(dict(column.split("=") for column in columns)))).records
     ages, readings = records[0].times - records[0].times[0], np.array([record.found for record in records])
     half = len(ages) // 2 + 1
     print("| Method | RMS error | RMS error at the end | In the band | In the band at the end | Half-width |")

@@ -30,7 +30,7 @@ def test_the_command_prints_the_json_of_its_python_twin(example, capsys):
 
 
 def test_the_text_puts_the_urgent_first_and_explains_missing_dates(example):
-    text = sc.intervals(example).text()
+    text = sc.intervals(example).text().partition("\n\n")[2]
     assert text.index("TC-21") < text.index("TW-03") < text.index("RS-12") < text.index("SC-02")
     assert "SC-02: A forecast needs readings on at least 3 dates" in text
 

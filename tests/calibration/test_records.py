@@ -192,7 +192,8 @@ def test_an_instrument_without_limits_still_gets_its_drift():
     [
         (CLEAN | {"value": [*VALUES[:3], "n/a", *VALUES[4:]]}, "no reading were left out: 4"),
         (CLEAN | {"instrument": ["dmm 1", "DMM1"] * 4}, "dmm 1 and DMM1"),
-        ({"laser": [1] * 8 + [2] * 8, "date": DATES * 2, "value": [*VALUES, *VALUES / 2]}, "one instrument"),
+        ({"laser": [1] * 8 + [2] * 8, "date": DATES * 2, "value": [*VALUES, *VALUES / 2]}, "instrument=laser"),
+        ({"date": DATES * 2, "value": [*VALUES, *VALUES / 2]}, "one instrument"),
     ],
 )
 def test_doubtful_rows_warn(history, message):
@@ -215,7 +216,7 @@ def test_decimal_years_give_results_in_years():
 
 
 def test_a_column_of_units_or_row_numbers_does_not_name_instruments():
-    assert only(CLEAN | {"unit": ["mm"] * 8, "id": range(8)}, upper=1) == only(CLEAN, upper=1)
+    assert only(CLEAN | {"unit": ["mm"] * 8, "id": range(8)}, upper=1) == only(CLEAN, upper=1) | {"unit": "mm"}
     history = {"unit": [101] * 8 + [102] * 8, "hours": [*DAYS] * 2, "value": [*VALUES] * 2}
     assert [row["instrument"] for row in sc.intervals(history, upper=1).instruments] == ["101", "102"]
 
@@ -237,15 +238,15 @@ def test_a_russian_spreadsheet_equals_the_clean_file(example, tmp_path):
         lines.append(";".join(cells))
     path = tmp_path / "журнал.csv"
     path.write_bytes("\r\n".join(lines).encode("cp1251"))
-    assert sc.intervals(path).json() == sc.intervals(example).json()
+    assert sc.intervals(path).parameters == sc.intervals(example).parameters
 
 
 def test_data_frames_and_workbooks_equal_the_clean_file(example, tmp_path):
     frame = pd.read_csv(example, parse_dates=["date"])
     frame.to_excel(tmp_path / "history.xlsx", index=False)
-    expected = sc.intervals(example).json()
+    expected = sc.intervals(example).instruments
     for history in (frame, frame.set_index(["instrument", "date"]), tmp_path / "history.xlsx"):
-        assert sc.intervals(history).json() == expected
+        assert sc.intervals(history).instruments == expected
 
 
 @pytest.mark.parametrize(
@@ -282,7 +283,7 @@ def test_ambiguous_dates_name_the_option_that_settles_them():
         (CLEAN, {"visit_cost": -1}, "cost of a visit"),
         (CLEAN, {"max_interval": 0}, "above 0"),
         (CLEAN, {"columns": {"valeu": "x"}}, "Did you mean 'value'"),
-        ({"date": DATES, "ohms": VALUES}, {}, "--column value=HEADER"),
+        ({"date": DATES, "ohms": ["high"] * 8}, {}, "--column value=HEADER"),
         (CLEAN | {"value": [None] * 8}, {}, "no readings"),
         (CLEAN | {"value": [*VALUES[:7], "broken"]}, {}, "row 8.*not a number"),
         (CLEAN | {"value": VALUES * 1e200}, {}, "Change the unit"),

@@ -21,6 +21,7 @@ OUT_OF_TOLERANCE = "out of tolerance"
 DUE_NOW = "due now"
 TOO_FEW = "too few readings"
 NO_LIMITS = "no limits"
+UNREADABLE = "unreadable"
 DRIFTING = "drifting"
 STEADY = "no significant drift"
 
@@ -76,7 +77,7 @@ class Outlook:
     def urgency(self) -> tuple[bool, float, bool]:
         """A key that sorts what needs attention first to the front."""
         due = math.inf if self.due is None else self.due
-        return self.status != OUT_OF_TOLERANCE, due, self.status != TOO_FEW
+        return self.status != OUT_OF_TOLERANCE, due, self.status not in (TOO_FEW, UNREADABLE)
 
 
 def assess(records: Sequence[Record], settings: Settings) -> list[Outlook]:
@@ -100,7 +101,7 @@ def _forecasts(records: Sequence[Record], settings: Settings) -> Iterator[tuple[
     degree = settings.degree if settings.method == "variables" else None
     insist = settings.method == "canonical"
     # A fleet can speak for a newcomer, but only if the user vouches that it belongs there.
-    fit_alone = [record for record in records if can_fit(record, degree)]
+    fit_alone = [record for record in records if can_fit(record, degree) and not record.unreadable]
     done: set[Record] = set()
     if settings.method in ("auto", "canonical"):
         for members, forecast in fit_fleets(records if insist else fit_alone, insist=insist):
@@ -205,16 +206,20 @@ def _rounded_down(time: float, settings: Settings) -> float:
 def _review(outlook: Outlook, settings: Settings) -> None:
     """Add what the readings say by themselves, whatever the forecast."""
     record = outlook.record
-    if not record.tolerates(record.left[-1]):
+    if record.unreadable:
+        outlook.status, outlook.interval, outlook.mean_crossing = UNREADABLE, None, None
+        outlook.notes = [f"Cell {record.unreadable} holds a formula with no saved value; no date."]
+    elif not record.tolerates(record.last_left):
         outlook.status, outlook.interval = OUT_OF_TOLERANCE, _rounded_down(0, settings)
         outlook.mean_crossing = None
-        outlook.notes = ["Its last reading is outside the limits; adjust it or take it out of use."]
+        which = "A reading of its last day" if record.worst else "Its last reading"
+        outlook.notes = [f"{which} is outside the limits; adjust it or take it out of use."]
     elif outlook.forecast is None:
         needed = f"{settings.degree + 2} dates" if settings.method == "variables" else "3 dates"
         if settings.method == "variables" and settings.degree > 1:
             needed += f", with {settings.degree} different lengths of step between them"
         outlook.notes.append(f"A forecast needs readings on at least {needed}; no date.")
-    if not math.isnan(record.found[-1]) and not record.tolerates(record.found[-1]) and record.adjusted[-1]:
+    if not math.isnan(record.last_found) and not record.tolerates(record.last_found) and record.adjusted[-1]:
         outlook.notes.append("It was found out of tolerance at its last calibration.")
     if outlook.forecast is not None and has_jump(record.steps):
         outlook.notes.append("A reading jumps far from the rest: a slip, or an adjustment not recorded?")

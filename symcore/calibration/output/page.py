@@ -6,7 +6,7 @@ from typing import Any
 
 from symcore.calibration.forecasting.outlook import Outlook, Settings
 from symcore.calibration.forecasting.plan import GroupPlan
-from symcore.calibration.output import tables
+from symcore.calibration.output import account, tables
 from symcore.calibration.output.plot import stacked_plots
 from symcore.calibration.reading.history import History
 from symcore.display.typesetting.text import shortened
@@ -55,6 +55,8 @@ def intervals_report(
     _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
     _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
 
+    _add_account(report, history)
+
     if group:
         meanings = "; ".join(f"“{one.name}”, {one.description}" for one in group.policies.values())
         report.section("Group plan").text(f"The policies are: {meanings}. {tables.verdict(group)}")
@@ -72,6 +74,16 @@ def intervals_report(
 
     _add_method(report, outlooks, settings)
     return report
+
+
+def _add_account(report: Report, history: History) -> None:
+    report.section("What was read")
+    _add_table(report, *account.column_table(history), "The role of each column, and what gave it")
+    _add_table(report, *account.limit_table(history), "The limits and units in force")
+    if remarks := [*account.remarks(history), *history.warnings]:
+        _add_table(
+            report, ["remark"], [[remark] for remark in remarks[:_MOST_ROWS]], "Notes and warnings of the reading"
+        )
 
 
 def _add_table(report: Report, header: list[str], rows: list[list[Any]], caption: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from symcore.calibration.forecasting.outlook import NO_LIMITS, TOO_FEW, Outlook
+from symcore.calibration.forecasting.outlook import NO_LIMITS, TOO_FEW, UNREADABLE, Outlook
 from symcore.calibration.forecasting.plan import GroupPlan, InstrumentOutlook
 from symcore.display.numbers import rounded
 from symcore.display.typesetting.text import printable, shortened
@@ -40,22 +40,25 @@ def parameter_row(outlook: Outlook, dated: bool) -> Row:
         "due": _moment(outlook.due, dated),
         "method": forecast.method if forecast else None,
         "readings": len(record.times),
-        "last_value": float(record.left[-1]),
+        "last_value": None if math.isnan(record.last_left) else record.last_left,
         "lower": record.lower if math.isfinite(record.lower) else None,
         "upper": record.upper if math.isfinite(record.upper) else None,
         "drift_rate": float(forecast.rate[row]) if forecast else None,
         "drift_rate_error": float(forecast.rate_error[row]) if forecast else None,
         "mean_crossing": None if outlook.mean_crossing is None else _moment(last + outlook.mean_crossing, dated),
         "notes": " ".join(outlook.notes),
+        "unit": record.unit or None,
     }
 
 
 def instrument_row(instrument: InstrumentOutlook, group: GroupPlan | None, dated: bool) -> Row:
     """The deciding parameter's row, with the instrument's place in the plan."""
     row = parameter_row(instrument.deciding, dated)
-    notes = [row.pop("notes")]
+    keys = list(row)
+    later = {key: row.pop(key) for key in keys[keys.index("notes") :]}
+    notes = [later.pop("notes")]
     for other in instrument.parameters:
-        if other is not instrument.deciding and other.status in (TOO_FEW, NO_LIMITS):
+        if other is not instrument.deciding and other.status in (TOO_FEW, NO_LIMITS, UNREADABLE):
             notes.append(f"Not covered: {other.record.parameter} ({other.status}).")
     planned = group.next_times.get(instrument.name) if group else None
     return row | {
@@ -65,6 +68,7 @@ def instrument_row(instrument: InstrumentOutlook, group: GroupPlan | None, dated
         "planned_interval": _length(group.chosen.intervals.get(instrument.name), dated) if group else None,
         "planned": row["due"] if planned is None else _moment(planned, dated),
         "notes": " ".join(filter(None, notes)),
+        **later,
     }
 
 
@@ -121,10 +125,13 @@ def verdict(group: GroupPlan) -> str:
     )
 
 
-def text(summary: str, instruments: Sequence[Row], group: GroupPlan | None) -> str:
+def text(read: Sequence[str], summary: str, instruments: Sequence[Row], group: GroupPlan | None) -> str:
     rows, cut = most_urgent(instruments, _MOST_PRINTED)
     notes = [printable(f"{row['instrument']}: {row['notes']}") for row in rows if row["notes"]]
     parts = [
+        "\n".join(
+            textwrap.fill(printable(line), 100, subsequent_indent="    ", break_on_hyphens=False) for line in read
+        ),
         textwrap.fill(summary, 100),
         _aligned(*due_table(rows, "method", "drift_rate")),
         cut,

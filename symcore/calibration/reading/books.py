@@ -1,0 +1,203 @@
+"""The sheets of a file that hold a history, and how those of a workbook fit together."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from symcore.calibration.reading import rows
+from symcore.calibration.reading.headers import Cells, find_heading, is_datum
+from symcore.calibration.reading.labsheet import CONTENTS, HEADER, LabSheet
+from symcore.calibration.reading.layouts import Layout, memory_layout, sheet_layout, top_of
+from symcore.calibration.reading.roles import MissingColumn, Request, assign_roles
+from symcore.calibration.reading.series import UNNAMED, Series, find_series
+from symcore.errors import SymcoreError, listing
+from symcore.files.frames import header_and_rows
+from symcore.files.grids import Sheet
+from symcore.files.sheets import choose_sheets, open_all_sheets
+from symcore.files.units import parse_unit, split_quantity
+
+_PERIOD = re.compile(
+    r"(?<![\w-])(19|20)\d\d(?!\d)|^(sheet|лист|old|new|archive|current|архив|стар|нов|текущ|q[1-4]|fy|\d\d[./-]\d\d$)",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Part:
+    """One sheet's share of the history."""
+
+    sheet: LabSheet
+    times: rows.Times
+    series: Series
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A sheet that was not read. It `matters` if it may hold readings that the user meant to be."""
+
+    name: str
+    reason: str
+    matters: bool
+
+
+def read_memory(source: Any, request: Request, style: dict[str, Any]) -> Part:
+    return _part(memory_layout(*header_and_rows(source), request.names), request, style)
+
+
+def read_file(
+    path: Path, request: Request, style: dict[str, Any], encoding: str | None, wanted: str | None
+) -> tuple[list[Part], list[LeftOut]]:
+    with open_all_sheets(path, encoding) as every:
+        chosen = choose_sheets(every, wanted, path)
+        tops = [(sheet, top_of(sheet)) for sheet in chosen]
+        headed = [(sheet, top, heading) for sheet, top in tops if (heading := find_heading(top, request.names))]
+        if not headed:
+            raise SymcoreError(f"{path} holds no table. Save or export it again.")
+        if chosen[0].name is None:  # one text, split at each separator in turn
+            sheet, top, heading = max(headed, key=lambda one: one[2].merit)
+            return [_part(sheet_layout(str(path), sheet, top, heading), request, style)], []
+
+        parts, failures = [], {}
+        for sheet, top, heading in headed:
+            source = f"{path}, sheet {sheet.name!r}"
+            try:
+                parts.append((heading.merit[0], _part(sheet_layout(source, sheet, top, heading), request, style)))
+            except SymcoreError as error:
+                failures[str(sheet.name)] = heading.merit, error, str(error).removeprefix(source).lstrip(",: ")
+        # A fault in a sheet that plainly holds a history stops the run; a blank form or a summary does not.
+        faults = [(m, e) for m, e, why in failures.values() if not isinstance(e, MissingColumn) and "no r" not in why]
+        best = max((merit for merit, _ in parts), default=-1)
+        if not parts or any(merit[0] == 2 or best < 2 for merit, _ in faults):
+            raise max(faults or [failure[:2] for failure in failures.values()], key=lambda one: one[0])[1]
+        kept = _alike([part for _, part in sorted(parts, key=lambda one: -one[0])])
+        kept = [part for _, part in parts if any(part is other for other in kept)]
+        read = {part.sheet.layout.sheet for part in kept}
+        left_out = []
+        for sheet in (sheet for sheet in every if sheet.name not in read):
+            if wanted is not None:
+                left_out.append(LeftOut(str(sheet.name), "another was chosen", False))
+            elif (top := top_of(sheet)) and any(cell != "" for row in top for cell in row):
+                left_out.append(LeftOut(str(sheet.name), _why(sheet, failures), _holds_data(top)))
+    _name_by_sheets(kept)
+    return kept, left_out
+
+
+def _why(sheet: Sheet, failures: dict[str, Any]) -> str:
+    if sheet.hidden:
+        return "it is hidden"
+    return failures[sheet.name][2].rstrip(".") if sheet.name in failures else "its columns are not those of a history"
+
+
+def _holds_data(top: Sequence[Cells]) -> bool:
+    return sum(any(map(is_datum, row)) and sum(cell != "" for cell in row) > 1 for row in top) > 0
+
+
+def _part(layout: Layout, request: Request, style: dict[str, Any]) -> Part:
+    layout.table = replace(layout.table, **style)
+    sheet = assign_roles(layout, request)
+    written = rows.time_column(sheet).cells
+    rows.fill_down(sheet)
+    rows.drop_rows_without_readings(sheet, written)
+    times = rows.read_times(sheet)
+    return Part(sheet, times, find_series(sheet, times.days, by_results=request.by_results))
+
+
+def _alike(parts: Sequence[Part]) -> list[Part]:
+    """Keep the first part, and those that are as surely histories or that share most of its headers."""
+
+    def is_sure(part: Part) -> bool:
+        sheet = part.sheet
+        keys = sheet.roles["value"] or sheet.roles["result"]
+        has_history = len(set(part.times.days)) > 1 or not re.search(
+            "last|latest|послед", sheet.table.headers[keys[0]] + part.times.header, re.I
+        )
+        summarises = re.search("last|latest|послед", part.times.header, re.I) and part.series.codes.max() + 1 == len(
+            sheet
+        )
+        return (
+            not sheet.layout.doubt
+            and has_history
+            and not summarises
+            and not any("read as the value" in w for w in sheet.warnings)
+        )
+
+    main = next((part for part in parts if is_sure(part)), parts[0])
+    own = set(main.sheet.layout.parts.values())
+    return [
+        part
+        for part in parts
+        if part.times.dated == main.times.dated
+        and (part is main or is_sure(part) or len(own & set(part.sheet.layout.parts.values())) > 0.7 * len(own))
+    ]
+
+
+def _name_by_sheets(parts: Sequence[Part]) -> None:
+    """Let the sheets' names tell instruments or test points apart, unless the sheets are periods of one history."""
+    if len(parts) < 2 or any("sheet" in part.sheet.basis for part in parts):
+        return
+    names = [str(part.sheet.layout.sheet) for part in parts]
+    nameless = [part for part in parts if not part.sheet.roles["instrument"] or _has_only_a_type(part, parts)]
+    are_periods = all(_PERIOD.search(name) for name in names)
+    are_points = all(parse_unit(split_quantity(name)[1]) for name in names)
+    if nameless:
+        overlap = _overlap(nameless, by_day=False)
+        if are_periods and not overlap:
+            named = {name for part in parts for name in part.series.instruments} - {UNNAMED}
+            parts[0].sheet.notes.append("The sheets are read as periods of one history.")
+            if named and any(not part.sheet.roles["instrument"] for part in nameless):
+                nameless[0].sheet.warn("it names no instrument, though other sheets do. Add that column.")
+            return
+        role, basis = "parameter" if are_points else "instrument", HEADER if overlap else CONTENTS
+        if not overlap and len(nameless) > 1:
+            parts[0].sheet.warn(
+                f"the sheets {listing(map(repr, names), 6)} are read as different {role}s. "
+                "If they are periods of one history, give --column ignore=sheet."
+            )
+    elif _overlap(parts, by_day=True):
+        nameless, role, basis = list(parts), "parameter", CONTENTS
+        parts[0].sheet.warn(
+            f"the sheets {listing(map(repr, names), 6)} have different readings of one instrument on the same days, so "
+            "each is read as a test point. Choose one with --sheet, or pool them with --column ignore=sheet."
+        )
+    else:
+        return
+    for part in nameless:
+        name, series = str(part.sheet.layout.sheet), part.series
+        part.sheet.take(role, part.sheet.column("sheet"), basis)
+        if role == "instrument":
+            series.instruments = [name] * len(series.instruments)
+        else:
+            series.parameters = [f"{name} {own}".strip() for own in series.parameters]
+
+
+def _has_only_a_type(part: Part, parts: Sequence[Part]) -> bool:
+    """Whether the sheet's one name, such as "Voltmeter", is on other sheets too, whose own names are numbers."""
+    own = set(part.series.instruments)
+    shared = any(other is not part and set(other.series.instruments) == own for other in parts)
+    name = str(part.sheet.layout.sheet)
+    is_code = re.search(r"\d", name) and not _PERIOD.search(name) and not parse_unit(split_quantity(name)[1])
+    return len(own) == 1 and shared and bool(is_code) and all(c.meaning == "type" for c in part.sheet.all("instrument"))
+
+
+def _overlap(parts: Sequence[Part], *, by_day: bool) -> bool:
+    """Whether the sheets run side by side in time; if `by_day`, whether many days of a series have rival readings."""
+    if not by_day:
+        spans = sorted((part.times.days.min(), part.times.days.max()) for part in parts)
+        return any(later[0] < earlier[1] or later == earlier for earlier, later in zip(spans, spans[1:], strict=False))
+    seen: dict[tuple[str, str, float], tuple[int, set[float]]] = {}
+    rivals: Counter[bool] = Counter()
+    for place, part in enumerate(parts):
+        value = part.sheet.one("value")
+        numbers = np.nan_to_num(value.numbers) if value else np.zeros(len(part.sheet))
+        for *key, number in zip(part.series.instruments, part.series.parameters, part.times.days, numbers, strict=True):
+            first, known = seen.setdefault(tuple(key), (place, set()))  # type: ignore[arg-type]
+            if first == place:
+                known.add(number)
+            else:
+                rivals[number not in known] += 1
+    return rivals[True] > max(1, min(len(part.sheet) for part in parts) / 3)

@@ -1,0 +1,289 @@
+"""Which rows belong together: the instrument and the parameter of each."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symcore.calibration.reading import vocabulary
+from symcore.calibration.reading.columns import Column, codes_of
+from symcore.calibration.reading.labsheet import LabSheet, option
+from symcore.calibration.reading.splits import Split, extremes, joined
+from symcore.errors import listing
+from symcore.files.cells import is_failed_formula
+from symcore.files.units import parse_unit, split_quantity
+from symcore.metrology.quantities import Array
+
+UNNAMED = "instrument"
+
+# These name the instrument only where nothing else does: they may as well hold a row's number or "mm".
+_DOUBTFUL_NAMES = ("unit", "id", "name", "наименование")
+_UNKNOWN = (None, "unnamed", "number", "surroundings")
+_SAME_POINT = 0.02  # the relative gap between two readings of a reference at one point
+_LOOKALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
+
+
+@dataclass
+class Series:
+    """Each row's instrument and parameter, and a code for the pair."""
+
+    instruments: list[str]
+    parameters: list[str]
+    codes: np.ndarray
+
+
+def find_series(sheet: LabSheet, days: Array, *, by_results: bool) -> Series:
+    """Part the rows by the columns of names, and then by any other that the readings show to be one."""
+    value = sheet.one("value")
+    finder = _Finder(sheet, days, value.numbers if value else np.full(len(sheet), np.nan))
+    finder.take_instruments()
+    finder.take_parameters()
+    for column in sorted(sheet.spare(*_UNKNOWN, "aside", "serial", "type"), key=lambda column: column.is_numeric):
+        finder.judge(column)
+    finder.check_rest(by_results)
+    instruments = _joined_labels(finder.names, shortest=not sheet.is_named("instrument")) or [UNNAMED] * len(sheet)
+    parameters = _joined_labels(finder.points, shortest=False) or [""] * len(sheet)
+    _check_spelling(sheet, instruments)
+    return Series(instruments, parameters, finder.codes)
+
+
+class _Finder:
+    def __init__(self, sheet: LabSheet, days: Array, values: Array) -> None:
+        self.sheet, self.days, self.values = sheet, days, values
+        self.codes = np.zeros(len(sheet), dtype=np.int64)
+        self.names: list[Sequence[str]] = []
+        self.points: list[Sequence[str]] = []
+        self.is_doubted = False
+
+    def split(self, labels: Sequence[str]) -> Split:
+        return Split(self.codes, codes_of(labels), self.days, self.values)
+
+    def add(self, role: str, labels: Sequence[str]) -> None:
+        (self.names if role == "instrument" else self.points).append(labels)
+        self.codes = joined(self.codes, codes_of(labels))
+
+    def take_instruments(self) -> None:
+        sheet = self.sheet
+        for column in sheet.all("instrument"):
+            # With a second column of names, a gap in the first need not leave a row nameless.
+            several = len(sheet.roles["instrument"]) > 1 or bool(sheet.spare("serial"))
+            self.add("instrument", sheet.table.texts(column.key, optional=several))
+        if sheet.is_named("instrument"):
+            return
+        for column in sheet.all("group"):
+            if self.names and self.split(column.texts).is_real and self.split(column.texts).overlaps:
+                self.add("instrument", column.texts)
+        doubtful = [c for name in _DOUBTFUL_NAMES for c in sheet.spare() if vocabulary.words(c.header) == name]
+        doubtful = [c for c in doubtful if "" not in c.cells and 1 < len(c.distinct) < len(sheet) and not self.names]
+        candidates = [*doubtful[:1], *sheet.spare("serial"), *sheet.spare("type")]
+        for column in sorted(dict.fromkeys(candidates), key=lambda column: column.key in sheet.layout.stated):
+            labels = self._completed(column)
+            split = self.split(labels)
+            has_serial = any(taken.meaning == "serial" for taken in sheet.all("instrument"))
+            is_serial = column.meaning == "serial"
+            if not self.names:
+                is_counter = (
+                    len(sheet) > 1 and len(column.distinct) == len(sheet) and (column.is_numeric or not is_serial)
+                )
+                fits = not is_counter and column.cells.count("") < len(sheet) / 2
+            elif is_serial and not has_serial:
+                fits = split.is_real and split.recurs
+            else:  # a second number, or a description, may have been changed or retyped
+                fits = (
+                    split.is_real
+                    and split.recurs
+                    and split.overlaps
+                    and (is_serial or split.resolves or split.differs or split.restarts)
+                )
+            if fits:
+                sheet.take("instrument", column)
+                self.add("instrument", labels if self.names or len(candidates) > 1 else sheet.table.texts(column.key))
+        if self.names and (nameless := [i for i, parts in enumerate(zip(*self.names, strict=True)) if not any(parts)]):
+            raise sheet.all("instrument")[0].error(nameless[0], "the cell is empty. Fill it in or delete the row.")
+
+    def take_parameters(self) -> None:
+        sheet = self.sheet
+        for column in sheet.all("parameter"):
+            self.add("parameter", column.texts)
+        nominals = sorted([*sheet.all("nominal"), *sheet.spare("nominal")], key=lambda column: len(column.distinct))
+        for column in [*sheet.spare("parameter"), *nominals, *sheet.all("range")]:
+            is_nominal = column in nominals or column.is_numeric and not column.is_steady
+            labels = self._points(column) if is_nominal else self._completed(column)
+            split = self.split(labels)
+            needs_overlap = column in sheet.all("range") or bool(self.points) or sheet.is_named("parameter")
+            if split.is_real and split.recurs and (split.overlaps or not needs_overlap):
+                if sheet.is_named("parameter") and column not in nominals:
+                    self._doubt(column, "parameter", "it parts the readings further")
+                    continue
+                sheet.take("parameter", column)
+                self.add("parameter", labels)
+
+    def judge(self, column: Column) -> None:
+        """Take a column whose header says nothing if the evidence is plain, and question it if there is some."""
+        sheet = self.sheet
+        if not 1 < len(column.distinct) + ("" in column.cells) <= 0.75 * len(sheet) or column.holds_dates:
+            return
+        split = self.split(self._completed(column))
+        if not (split.is_real and split.recurs):
+            return
+        has_names = len(self.names) > 0 and (
+            any(c.meaning == "serial" for c in sheet.all("instrument")) or self.codes.max() > 0
+        )
+        are_codes = not column.is_numeric and column.share(lambda text: re.search(r"\d", text) and len(text) < 25) > 0.8
+        are_points = (
+            column.share(lambda text: parse_unit(split_quantity(text)[1])) > 0.8
+            if are_codes or column.has_units_in_cells
+            else False
+        )
+        are_fractions = column.is_numeric and column.share(lambda text: text.lstrip("-").isdecimal()) < 1
+        is_point = are_points or are_fractions or (bool(self.names) and split.resolves and (has_names or not are_codes))
+        role = (
+            "parameter" if is_point or (column.is_numeric and split.resolves and "0" in column.texts) else "instrument"
+        )
+        if not split.overlaps:
+            if (
+                column.meaning in ("serial", "number")
+                and not self.names
+                or column.meaning == "serial"
+                or (are_codes and not self.names and column.meaning is None)
+            ):
+                self._doubt(column, "instrument", "it looks like a name, and changes within one history")
+            return
+        if column.meaning == "aside":
+            if split.resolves and split.differs:
+                self._doubt(column, role, "it tells apart one day's readings, which differ")
+            return
+        reason = ""
+        if split.differs and (split.resolves or not (has_names or column.meaning == "surroundings" or are_fractions)):
+            reason = "the readings differ with it"
+        elif split.resolves and (are_points or not self.names) and split.clashes[1] == 0 and not column.is_numeric:
+            reason = "it tells apart the rows of one day"
+        elif split.restarts and not has_names and not are_fractions:
+            reason = "the times start again where it changes"
+        if reason and not sheet.is_named(role):
+            sheet.guess(role, column, reason)
+            self.add(role, self._completed(column))
+        elif reason or split.differs or split.resolves or split.restarts:
+            self._doubt(
+                column,
+                role,
+                reason
+                or (
+                    "the readings differ with it" if split.differs else "it parts the rows into histories of their own"
+                ),
+            )
+        elif column.meaning != "surroundings" and (
+            column.meaning == "serial" or (not has_names and (are_codes or column.meaning == "number"))
+        ):
+            self._doubt(column, role, "it looks like a name")
+
+    def check_rest(self, by_results: bool) -> None:
+        """Look for several things in one series where no column tells them apart."""
+        sheet, days = self.sheet, self.days
+        if self.is_doubted:
+            return
+        if not self.names and not self.points and np.any(np.diff(days) < 0) and len(set(days)) <= len(days) / 2:
+            sheet.warn(
+                "the times repeat, yet all rows are read as one instrument. "
+                "If there are several, name their column with --column instrument=HEADER."
+            )
+            return
+        order = np.argsort(self.codes, kind="stable")
+        steps = np.diff(days[order], prepend=np.nan) * (np.diff(self.codes[order], prepend=-1) == 0)
+        if (
+            by_results
+            or not (
+                np.any(steps < 0)
+                and np.any(steps > 0)
+                or np.any((steps == 0) & (np.diff(self.codes[order], prepend=-1) == 0))
+            )
+            or sheet.one("condition")
+        ):
+            return
+        backwards = steps < 0 if np.sum(steps > 0) >= np.sum(steps < 0) else steps > 0
+        starts = np.flatnonzero((steps != 0) | (np.diff(self.codes[order], prepend=-1) != 0))
+        place_in_day = np.arange(len(days)) - np.repeat(starts, np.diff(starts, append=len(days)))
+        for labels, sign in ((backwards.cumsum(), "the times start again"), (place_in_day, "one day has several rows")):
+            split = Split(self.codes[order], labels, days[order], self.values[order])
+            if split.is_real and split.recurs and split.overlaps and split.differs:
+                sheet.warn(
+                    f"{sign}, with readings that differ more than repeats would, yet they are read as one history. "
+                    "If they are different things, add a column that tells them apart, and name it with "
+                    "--column parameter=HEADER or --column instrument=HEADER."
+                )
+                return
+
+    def _doubt(self, column: Column, role: str, reason: str) -> None:
+        self.is_doubted = True
+        own = [taken for taken in self.sheet.all(role) if taken.key in self.sheet.layout.parts]
+        what = "instruments" if role == "instrument" else "test points"
+        self.sheet.doubt(column, reason, f"If it tells {what} apart, give {option(role, *own, column)}")
+
+    def _completed(self, column: Column) -> Sequence[str]:
+        """Return the labels, with a gap filled where the rest of its series agrees on one."""
+        labels = (
+            ["" if is_failed_formula(text) else text for text in column.texts]
+            if "#" in "".join(map(str, column.distinct[:50]))
+            else column.texts
+        )
+        if "" not in labels:
+            return labels
+        known = defaultdict(set)
+        for code, label in zip(self.codes.tolist(), labels, strict=True):
+            known[code].add(label)
+        sole = {code: max(found) for code, found in known.items() if len(found - {""}) == 1}
+        completed = [label or sole.get(code, "") for code, label in zip(self.codes.tolist(), labels, strict=True)]
+        # Where the gaps share their days with the label, they are a series of their own.
+        return labels if self.split(labels).resolves else completed
+
+    def _points(self, column: Column) -> Sequence[str]:
+        """Label the nominals. Those that differ only in unit, or as a reference's readings do, share a label."""
+        if column.holds_dates or not column.is_numeric:
+            return self._completed(column)
+        unit_column = self.sheet.one("unit")
+        written = column.quantities.or_in(np.array(unit_column.texts, dtype=object) if unit_column else "")
+        sizes, kinds = written.numbers.copy(), np.zeros(len(column.cells), dtype=np.int64)
+        if len(units := set(written.units)) > 1:
+            parsed = {text: parse_unit(text) for text in units}
+            sizes *= [float(unit.size) if (unit := parsed[text]) else 1 for text in written.units]
+            kinds = codes_of(unit.dimension if (unit := parsed[text]) else "" for text in written.units)
+        groups = joined(self.codes, kinds)
+        order = np.lexsort((sizes, groups))
+        gaps, size = np.diff(sizes[order]), np.abs(sizes[order])[1:]
+        breaks = gaps > 1e-9 * size
+        if np.count_nonzero(breaks) + groups.max() + 1 > len(sizes) / 2.5:
+            largest = extremes(groups, np.abs(sizes))[1][groups[order]][1:]
+            breaks = gaps > np.maximum(_SAME_POINT * size, _SAME_POINT / 10 * largest)
+            if (
+                np.mean(np.abs(sizes - self.values) < _SAME_POINT * np.abs(sizes)) < 0.5
+                and not Split(groups, np.unique(sizes, return_inverse=True)[1], self.days, self.values).clashes[0]
+            ):
+                breaks &= gaps > 0.25 * np.maximum(size, largest / 10)
+        point = np.empty(len(sizes), dtype=np.int64)
+        point[order] = np.append(0, np.cumsum(breaks | (np.diff(groups[order]) != 0)))
+        first = np.unique(point, return_index=True)[1]
+        labels = [f"{written.numbers[row]:.10g} {written.units[row]}".strip() for row in first.tolist()]
+        return [labels[code] for code in point.tolist()]
+
+
+def _joined_labels(columns: Sequence[Sequence[str]], *, shortest: bool) -> list[str]:
+    """Join the labels of several columns; if `shortest`, one that tells all apart by itself will do."""
+    if len(columns) < 2:
+        return list(columns[0]) if columns else []
+    rows = list(zip(*columns, strict=True))
+    count = len(set(rows))
+    for labels in columns if shortest else ():
+        if len(set(labels)) == count and "" not in labels:
+            return list(labels)
+    names = {parts: " ".join(filter(None, parts)) for parts in set(rows)}
+    return [names[parts] for parts in rows]
+
+
+def _check_spelling(sheet: LabSheet, names: Sequence[str]) -> None:
+    spellings = defaultdict(list)
+    for name in dict.fromkeys(names):
+        spellings[re.sub(r"(?<=\D)[-_]| ", "", name.casefold().translate(_LOOKALIKES))].append(name)
+    if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+        sheet.warn(f"{listing(alike, 4)} are read as different instruments. If not, spell them alike.")

@@ -1,0 +1,92 @@
+"""What the readings say of a column: whether it tells apart things that would otherwise be read as one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import fdtrc
+
+from symcore.metrology.quantities import Array
+
+
+def joined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Number from 0 the pairs of two arrays of codes."""
+    return np.unique(one * (other.max() + 1) + other, return_inverse=True)[1]
+
+
+def extremes(groups: np.ndarray, numbers: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest number of each group."""
+    least, most = np.full((2, groups.max() + 1), np.nan)
+    np.fmin.at(least, groups, numbers)
+    np.fmax.at(most, groups, numbers)
+    return least, most
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The series of rows `before`, parted by the `labels` of one more column. All are arrays of codes."""
+
+    before: np.ndarray
+    labels: np.ndarray
+    days: Array
+    values: Array
+
+    @cached_property
+    def after(self) -> np.ndarray:
+        return joined(self.before, self.labels)
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.after.max() > self.before.max())
+
+    @property
+    def recurs(self) -> bool:
+        """Whether the parts are histories: a row's own number would leave one reading in each."""
+        sizes = np.bincount(self.after)
+        return bool(sizes[sizes > 1].sum() >= len(self.after) / 2)
+
+    @cached_property
+    def overlaps(self) -> bool:
+        """Whether the parts run side by side in time, as instruments do and successive operators do not."""
+        whole, parts = (np.subtract(*extremes(groups, self.days)[::-1]) for groups in (self.before, self.after))
+        parent = np.zeros(len(parts), dtype=int)
+        parent[self.after] = self.before
+        return bool(np.any(np.bincount(parent, parts) > 1.1 * whole)) or self.clashes[1] < self.clashes[0]
+
+    @cached_property
+    def clashes(self) -> tuple[int, int]:
+        """How many rows share their day with another of their series, before and after."""
+        day = np.unique(self.days, return_inverse=True)[1]
+        before, after = (len(day) - 1 - int(joined(groups, day).max()) for groups in (self.before, self.after))
+        return before, after
+
+    @property
+    def resolves(self) -> bool:
+        before, after = self.clashes
+        return before >= len(self.days) / 5 and after <= before / 2
+
+    @cached_property
+    def differs(self) -> bool:
+        """Whether a line for each part fits far better than one for the whole, by Fisher's test."""
+        (pooled, more), (apart, fewer) = (self._misfit(groups) for groups in (self.before, self.after))
+        if not (fewer > 0 and more > fewer and pooled > 1.5 * apart and pooled > 0):
+            return False
+        return bool(apart == 0 or fdtrc(more - fewer, fewer, (pooled / apart - 1) * fewer / (more - fewer)) < 1e-4)
+
+    @property
+    def restarts(self) -> bool:
+        """Whether each part is one block of rows, and the times start again with the blocks."""
+        return self.overlaps and np.count_nonzero(np.diff(self.after)) == self.after.max()
+
+    def _misfit(self, groups: np.ndarray) -> tuple[float, int]:
+        """Return the sum of squares about a straight line for each group, and its degrees of freedom."""
+        known = np.isfinite(self.values)
+        groups, days, values = groups[known], self.days[known], self.values[known]
+        counts = np.bincount(groups)
+        t, x = (part - (np.bincount(groups, part) / np.maximum(counts, 1))[groups] for part in (days, values))
+        spread = np.bincount(groups, t * t)
+        slopes = np.bincount(groups, t * x) / np.where(spread > 0, spread, 1)
+        residuals = x - slopes[groups] * t
+        squares = float(residuals @ residuals)
+        is_rounding = squares <= 1e-26 * float(values @ values)
+        return 0.0 if is_rounding else squares, len(values) - np.count_nonzero(counts) - np.count_nonzero(spread)

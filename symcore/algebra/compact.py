@@ -2,26 +2,24 @@
 
 Expanding forgets how a sum was put together, and no heuristic finds that grouping again. So
 arithmetic is done on products of irreducible polynomials, and each polynomial remembers the
-shortest way of writing it that has come up.
+ways of writing it that have come up. They are only measured; SymPy, which is slow, builds the shortest.
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcore.algebra.building import size
+from symcore.algebra.nesting import commonest, nested, nested_length, split, terms_of
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, as_power, factors_of, multiply
 
 _MOST_TERMS = 1500  # to factor
 _HIGHEST_DEGREE = 120
 _MOST_TERMS_TO_REGROUP = 40
-
-_Terms: TypeAlias = list[tuple[tuple[int, ...], int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +46,17 @@ class Factored:
         return self.writer.add([self, other])
 
     @property
+    def length(self) -> float:
+        """The `size` that `expr` will have, near enough."""
+        ways = [(self.writer.shortest(key), power) for key, power in self.powers.items()]
+        is_shown = abs(self.number) != 1 or not ways
+        if is_shown and len(ways) == 1 and ways[0][1] == 1 and (summands := ways[0][0].summands):
+            return ways[0][0].length + sum(abs(term.number) == 1 and bool(term.powers) for term in summands)
+        return is_shown + sum(way.length + (abs(power) != 1) for way, power in ways)
+
+    @property
     def expr(self) -> sp.Expr:
-        factors = [self.writer.spellings[key] ** power for key, power in self.powers.items()]
+        factors = [self.writer.spelling(key) ** power for key, power in self.powers.items()]
         number = sp.Rational(*self.number.as_integer_ratio())
         if number < 0:
             # (b - a)/c reads better than -(a - b)/c.
@@ -61,14 +68,24 @@ class Factored:
         return sp.Mul(number, *factors)
 
 
+class _Way(NamedTuple):
+    """A way to write a polynomial: as a sum, or with no summands as an atom or by nesting."""
+
+    length: float
+    summands: tuple[Factored, ...] = ()
+
+
 class Writer:
     """Keeps the shortest known spelling of each irreducible polynomial of a ring."""
 
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
         self.polynomials: list[Polynomial] = []
-        self.spellings: list[sp.Expr] = []
         self._keys: dict[str, tuple[int, int]] = {}
+        self._variables: dict[int, int] = {}
+        self._sums: dict[int, list[tuple[Factored, ...]]] = {}
+        self._shortest: dict[int, _Way] = {}
+        self._spelt: dict[int, sp.Expr] = {}
         self._read: dict[sp.Expr, Factored] = {}
 
     def read(self, expr: sp.Expr) -> Factored:
@@ -91,7 +108,7 @@ class Writer:
         try:
             return (self.factor(quotient.top) / self.factor(quotient.bottom)).expr
         except TooLarge:
-            return self._nested(_terms(quotient.top)) / self._nested(_terms(quotient.bottom))
+            return nested(terms_of(quotient.top), self.ring.atoms) / nested(terms_of(quotient.bottom), self.ring.atoms)
 
     def add(self, summands: Iterable[Factored]) -> Factored:
         terms = [term for term in summands if term.number]
@@ -106,7 +123,7 @@ class Writer:
         common = Factored(self, number, {key: power for key, power in lowest.items() if power})
         remainders = [term / common for term in terms]
         total = sum(map(self._expand, remainders))
-        return common * self.factor(total, sp.Add(*(term.expr for term in remainders)))
+        return common * self.factor(total, remainders)
 
     def _expand(self, term: Factored) -> Polynomial:
         product = self.ring.one * int(term.number)
@@ -115,76 +132,77 @@ class Writer:
                 product = multiply(product, self.polynomials[key])
         return product
 
-    def factor(self, polynomial: Polynomial, spelling: sp.Expr | None = None) -> Factored:
-        """Split into irreducible factors; `spelling` is one way to write the whole."""
+    def factor(self, polynomial: Polynomial, summands: Iterable[Factored] = ()) -> Factored:
+        """Split into irreducible factors; `summands` are one way to write the whole."""
+        if len(polynomial) == 1:
+            return self.monomial(*terms_of(polynomial)[0])
         if len(polynomial) > _MOST_TERMS or polynomial.total_degree() > _HIGHEST_DEGREE:
             raise TooLarge
         content, factors = factors_of(polynomial)
-        result = Factored(self, Fraction(int(content)), {})
+        powers = {}
         for factor, power in factors:
             key, sign = self._key(factor)
-            result *= Factored(self, Fraction(sign), {key: 1}) ** int(power)
-        if spelling is not None and list(result.powers.values()) == [1]:
-            (key,) = result.powers
-            spelling = spelling / int(result.number)
-            if abs(result.number) == 1 and size(spelling) <= size(self.spellings[key]):
-                self.spellings[key] = spelling
-        return result
+            content, powers[key] = content * sign**power, power
+        if summands and abs(content) == 1 and list(powers.values()) == [1]:
+            (key,) = powers
+            self._sums.setdefault(key, []).append(
+                tuple(Factored(self, each.number * content, each.powers) for each in summands)
+            )
+            self._shortest.pop(key, None)
+            self._spelt.pop(key, None)
+        return Factored(self, Fraction(content), powers)
+
+    def monomial(self, powers: Iterable[int], number: int = 1) -> Factored:
+        """A product of powers of the ring's atoms, which may be negative."""
+        return Factored(self, Fraction(number), {self._variable(i): power for i, power in enumerate(powers) if power})
+
+    def _variable(self, index: int) -> int:
+        if index not in self._variables:
+            self._variables[index] = self._key(self.ring.context.gen(index))[0]
+        return self._variables[index]
 
     def _key(self, irreducible: Polynomial) -> tuple[int, int]:
         text = str(irreducible)
         if text not in self._keys:
-            terms = _terms(irreducible)
-            # 1 - a, not a - 1: the terms of lowest degree lead.
-            lowest = min(sum(powers) for powers, _ in terms)
-            votes = sum(1 if number > 0 else -1 for powers, number in terms if sum(powers) == lowest)
-            sign = 1 if votes >= 0 else -1
-            spelling = self._grouped([(powers, sign * number) for powers, number in terms])
+            degrees = [sum(powers) for powers in irreducible.monoms()]
+            # 1 - a, not a - 1: the terms of lowest degree lead. But N - 1, where N counts something.
+            is_count = self.ring.counts and self.ring.counts.issuperset(self.ring.atoms_in(irreducible))
+            leading = max(degrees) if is_count else min(degrees)
+            numbers = zip(irreducible.coeffs(), degrees, strict=True)
+            sign = 1 if sum(1 if number > 0 else -1 for number, degree in numbers if degree == leading) >= 0 else -1
             self._keys[text] = len(self.polynomials), sign
             self.polynomials.append(sign * irreducible)
-            self.spellings.append(spelling)
         return self._keys[text]
 
-    def _monomial(self, powers: Iterable[int], number: int = 1) -> sp.Expr:
-        return sp.Mul(number, *(atom**power for atom, power in zip(self.ring.atoms, powers, strict=False) if power))
+    def shortest(self, key: int) -> _Way:
+        if key not in self._shortest:
+            self._shortest[key] = _Way(math.inf)  # so that no polynomial is written through itself
+            known = [_as_way(summands) for summands in reversed(self._sums.get(key, ()))]
+            self._shortest[key] = min([*known, *self._regrouped(self.polynomials[key])], key=lambda way: way.length)
+        return self._shortest[key]
 
-    def _grouped(self, terms: _Terms) -> sp.Expr:
-        """The shortest of the plain sum and of collecting one variable with factored coefficients."""
-        if len(terms) > _MOST_TERMS_TO_REGROUP:
-            return self._nested(terms)
-        best = sp.Add(*(self._monomial(*term) for term in terms))
-        for variable in _commonest(terms)[: 2 if len(terms) <= 12 else 1]:
-            parts = [self.ring.context.from_dict(dict(part)) for part in _split(terms, variable)]
-            candidate = sp.Add(*(self.factor(part).expr for part in parts))
-            best = min(best, candidate, key=size)
-        return best
+    def _regrouped(self, polynomial: Polynomial) -> list[_Way]:
+        """The plain sum, and the sums that collect one variable with factored coefficients."""
+        terms = terms_of(polynomial)
+        if len(terms) == 1 or len(terms) > _MOST_TERMS_TO_REGROUP:
+            return [_Way(nested_length(terms, self.ring.atoms))]
+        ways = [_as_way(self.monomial(*term) for term in terms)]
+        for variable in commonest(terms)[: 2 if len(terms) <= 12 else 1]:
+            parts = split(terms, variable)
+            ways.append(_as_way(self.factor(self.ring.context.from_dict(dict(part))) for part in parts))
+        return ways
 
-    def _nested(self, terms: _Terms) -> sp.Expr:
-        """Horner-like grouping, quick enough for tens of thousands of terms."""
-        shared = [min(column) for column in zip(*(powers for powers, _ in terms), strict=True)]
-        terms = [(tuple(p - s for p, s in zip(powers, shared, strict=True)), number) for powers, number in terms]
-        parts = _split(terms, variables[0]) if (variables := _commonest(terms)) else []
-        if len(parts) in (0, len(terms)):
-            inner = sp.Add(*(self._monomial(*term) for term in terms))
-        else:
-            inner = sp.Add(*map(self._nested, parts))
-        return self._monomial(shared) * inner
-
-
-def _terms(polynomial: Polynomial) -> _Terms:
-    return [(tuple(map(int, powers)), int(number)) for powers, number in polynomial.terms()]
+    def spelling(self, key: int) -> sp.Expr:
+        if key not in self._spelt:
+            summands = self.shortest(key).summands
+            whole = None if summands else nested(terms_of(self.polynomials[key]), self.ring.atoms)
+            self._spelt[key] = sp.Add(*(term.expr for term in summands)) if whole is None else whole
+        return self._spelt[key]
 
 
-def _commonest(terms: _Terms) -> list[int]:
-    counts = Counter(i for powers, _ in terms for i, power in enumerate(powers) if power)
-    return [variable for variable, count in counts.most_common() if 1 < count < len(terms)]
-
-
-def _split(terms: _Terms, variable: int) -> list[_Terms]:
-    parts: dict[int, _Terms] = {}
-    for term in terms:
-        parts.setdefault(term[0][variable], []).append(term)
-    return list(parts.values())
+def _as_way(summands: Iterable[Factored]) -> _Way:
+    terms = tuple(summands)
+    return _Way(sum(term.length for term in terms), terms)
 
 
 def compact(expr: sp.Expr) -> sp.Expr:

@@ -1,7 +1,7 @@
 """Inversion of rational Laplace transforms by residues."""
 
+import math
 from dataclasses import dataclass
-from math import factorial
 
 import sympy as sp
 
@@ -26,7 +26,8 @@ def poles(transform: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
             return []
         if len(lower) == 2:
             centre = -lower[1] / (ring.whole(2) * leading)
-            half_gap = sp.sqrt(write((centre * centre - lower[0] / leading) * ring.whole(4))) / 2
+            outer, radicand = _square_out(write(centre * centre - lower[0] / leading))
+            half_gap = outer * sp.sqrt(radicand)
             found += [write(centre) + half_gap, write(centre) - half_gap]
         elif lower:
             found.append(write(-lower[0] / leading))
@@ -42,7 +43,7 @@ def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = F
     if transform == 0:
         return sp.S.Zero
     half_gap = sp.Dummy("w")
-    ring = Ring([transform, s, half_gap])
+    ring = Ring([transform, s, half_gap], as_typed=True)
     if not ring.is_rational_in(s):
         return None
     try:
@@ -93,30 +94,31 @@ class _Inversion:
     def conjugate_pair(self, even: sp.Expr, odd: sp.Expr, centre: Quotient, square: Quotient) -> sp.Expr:
         """(even + odd·w)·exp((centre + w)t) plus the same with -w, where w² = square."""
         t, middle = self.t, self.write(centre)
-        radicand = self.write(square * self.ring.whole(4))
-        gap, frequency = sp.sqrt(radicand), sp.sqrt(-radicand)
+        outer, radicand = _square_out(self.write(square))
+        root, frequency = sp.sqrt(radicand), sp.sqrt(-radicand)
         # odd·w = (odd·w²)/w, which cancels the radicand below the line.
-        skew = _times(odd, radicand / 2)
+        skew = _times(odd, outer * radicand)
+        unit, mean = (-middle / outer).as_content_primitive()
+        decays = {sign: unit.p * mean - sign * unit.q * root for sign in (1, -1)}
+        fading = {sign: sp.exp(sp.Mul(-outer / unit.q, decay, t)) for sign, decay in decays.items()}
         lead = even if even != 0 and not even.has(t) and not skew.has(t) else sp.S.One
-        apart = sp.Add(
-            *(
-                sp.Mul(
-                    lead,
-                    even / lead + sp.Mul(sign, compact(skew / lead), 1 / gap),
-                    sp.exp(_halved(2 * middle + sign * gap, t)),
-                )
-                for sign in (1, -1)
-            )
+        if lead == even and compact(skew * outer + even * middle) == 0:
+            # It starts flat, as most measures of a redundant system do: (s₁·exp(s₂t) − s₂·exp(s₁t))/(s₁ − s₂).
+            apart = sp.Mul(even / unit.q, decays[-1] * fading[1] - decays[1] * fading[-1], 1 / root)
+        else:
+            weights = {sign: even / lead + sp.Mul(sign, compact(skew / lead), 1 / root) for sign in fading}
+            apart = sp.Add(*(sp.Mul(lead, weights[sign], fading[sign]) for sign in fading))
+        turn = outer * frequency * t
+        ringing = (2 * even * sp.cos(turn) + 2 * skew / frequency * sp.sin(turn)) * sp.exp(
+            sp.Mul(-outer * unit, mean, t)
         )
-        swing = 2 * even * sp.cos(frequency * t / 2) + 2 * skew / frequency * sp.sin(frequency * t / 2)
-        ringing = swing * sp.exp(_halved(2 * middle, t))
         signs = {number > 0 for number in (square.top * square.bottom).coeffs()}
         if self.real_poles or signs == {True}:
             return apart
         return ringing if signs == {False} else sp.Piecewise((apart, radicand >= 0), (ringing, True))
 
     def in_time(self, weights: list[sp.Expr]) -> sp.Expr:
-        return sp.Add(*(weight * self.t**n / factorial(n) for n, weight in enumerate(reversed(weights))))
+        return sp.Add(*(weight * self.t**n / math.factorial(n) for n, weight in enumerate(reversed(weights))))
 
     def taylor(self, function: Quotient, point: Quotient, count: int) -> list[Quotient]:
         found = []
@@ -144,6 +146,13 @@ def _times(left: sp.Expr, right: sp.Expr) -> sp.Expr:
     return sp.Add(*(compact(term * right) for term in sp.Add.make_args(left)))
 
 
-def _halved(twice: sp.Expr, t: sp.Expr) -> sp.Expr:
-    """twice·t/2, with the sign of a decay in front."""
-    return sp.Mul(-sp.S.Half, -twice, t)
+def _square_out(square: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """(k, rest) such that the square is k²·rest, with a fraction k and no fraction left in the rest."""
+    number, rest = square.as_content_primitive()
+    whole = number.p * number.q
+    outer = math.isqrt(whole) if math.isqrt(whole) ** 2 == whole else _largest_small_root(whole)
+    return sp.Rational(outer, number.q), whole // outer**2 * rest
+
+
+def _largest_small_root(number: int) -> int:
+    return math.prod(prime ** (sp.multiplicity(prime, number) // 2) for prime in sp.primerange(100))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import count
+from itertools import count, permutations
 
 import sympy as sp
 
@@ -61,12 +61,43 @@ def _name_product(body: sp.Expr, factors: set[sp.Expr], name: sp.Symbol) -> sp.E
     return rebuild(body, replace)
 
 
+def _name_poles(expr: sp.Expr, taken: set[str]) -> tuple[list[tuple[sp.Symbol, sp.Expr]], sp.Expr]:
+    """Write exp(k·(a ± √b)·t) as exp(s₁t) and exp(s₂t), and the root through s₁ − s₂."""
+    rates: dict[sp.Expr, sp.Expr] = {}
+    for part in sp.ordered(expr.atoms(sp.exp)):
+        number, factors = part.args[0].as_coeff_mul()
+        sums = [factor for factor in factors if factor.is_Add and len(factors) > 1]
+        if len(sums) == 1 and not sums[0].atoms(sp.Dummy):
+            rates[sums[0]] = number
+    names, definitions, new = fresh_symbols("s", {*taken, "s"}), [], {}
+    for first, second in permutations(rates, 2):
+        twice, root = (first - second).as_coeff_Mul()
+        number = rates[first]
+        if _is_root(root) and number == rates[second] and twice * number > 0 and root not in new:
+            upper, lower = next(names), next(names)
+            definitions += [(upper, _scaled(number, first)), (lower, _scaled(number, second))]
+            new |= {first: upper / number, second: lower / number}
+            new |= {root: (upper - lower) / (twice * number), 1 / root: twice * number / (upper - lower)}
+    if not new or expr.has(sp.Piecewise, Call):  # on the other side of a case, the poles are complex
+        return [], expr
+    body = rebuild(expr, new.get)
+    return definitions, min(body, sp.factor_terms(body), key=size)
+
+
+def _scaled(number: sp.Expr, total: sp.Expr) -> sp.Expr:
+    return number * total if number.is_Integer else sp.Mul(abs(number), sp.sign(number) * total, evaluate=False)
+
+
+def _is_root(part: sp.Expr) -> bool:
+    return bool(part.is_Pow and part.exp == sp.S.Half and not part.is_number)
+
+
 def name_repeated_parts(expr: sp.Expr, taken: Iterable[str]) -> tuple[Definitions, sp.Expr]:
     """Return definitions, each using only earlier ones, and `expr` in terms of them."""
     if size(expr) <= _SHORT_ENOUGH:
         return (), expr
     taken = {*taken, *(symbol.name for symbol in expr.atoms(sp.Symbol))}
-    definitions: list[tuple[sp.Symbol, sp.Expr]] = []
+    definitions, expr = _name_poles(expr, taken)
     symbols = expr.free_symbols
     repeated = {part for part, times in Counter(_parts([expr])).items() if times > 1}
     for name in fresh_symbols("abcdghuvw", taken):

@@ -193,10 +193,14 @@ class _Parser:
         return result
 
     def sum(self) -> sp.Expr:
+        first: sp.Expr | None = self.product()
+        if self.tokens[-1][1] not in ("+", "-"):
+            return first
         coefficients: dict[sp.Expr, sp.Expr] = {}
         sign: str | None = "+"
         while sign:
-            number, rest = self.product().as_coeff_Mul()
+            number, rest = (self.product() if first is None else first).as_coeff_Mul()
+            first = None
             number = number if sign == "+" else -number
             coefficients[rest] = check_number(coefficients.get(rest, 0) + number)
             sign = self.take("+", "-")
@@ -208,14 +212,18 @@ class _Parser:
         while sign:
             bare_number = self.tokens[-1][0] == "number"
             factor = self.signed()
-            if sign == "/" and factor == 0:
+            if sign == "/" and factor is sp.S.Zero:
                 raise SymcoreError("it divides by zero; make the divisor a parameter and give it the value 0")
-            number, rest = (factor if sign == "*" else 1 / factor).as_coeff_Mul()
+            number, rest = (factor if sign == "*" else sp.Pow(factor, -1)).as_coeff_Mul()
             coefficient = check_number(coefficient * number)
             factors.append(rest)
             # 2λ and 2lambda are plain; 1/2λ and 2h are not.
             juxtaposed = bare_number and sign == "*" and _GREEK.match(self.tokens[-1][1])
             sign = "*" if juxtaposed else self.take("*", "/")
+        factors = [factor for factor in factors if factor is not sp.S.One]
+        if coefficient.is_Rational and coefficient.p and len(factors) == 1 and factors[0].is_Symbol:
+            # The commonest rate. SymPy's Mul would take ten times as long to find nothing to simplify.
+            return factors[0] if coefficient is sp.S.One else sp.Mul._from_args((coefficient, *factors), True)
         result = _real(sp.Mul(coefficient, *factors))
         for term in sp.Add.make_args(result):
             check_number(term.as_coeff_Mul()[0])

@@ -32,6 +32,13 @@ def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]
     FLINT tries the origin as a point to lift from. A chain's polynomials fall into many linear factors
     there, and recombining those takes exponential time; so high degrees are factored away from it.
     """
+    try:
+        return _factors_of(polynomial)
+    except OverflowError:  # python-flint sorts the factors by their coefficients, as machine integers
+        return int(polynomial.content()), [(polynomial / polynomial.content(), 1)]
+
+
+def _factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     content, parts = polynomial.factor_squarefree()
     found = []
     for part, power in parts:
@@ -77,6 +84,8 @@ class Quotient:
     def reduced(top: Polynomial, bottom: Polynomial) -> "Quotient":
         if bottom.is_zero():
             raise ZeroDivisionError
+        if bottom.is_one():
+            return Quotient(top, bottom)
         common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
         return Quotient(top / common, bottom / common)
 
@@ -120,10 +129,14 @@ def as_power(expr: sp.Expr) -> tuple[sp.Expr, int] | None:
 
 
 class Ring:
-    """The polynomials in the symbols and the non-rational parts of some expressions."""
+    """The polynomials in the symbols and the non-rational parts of some expressions.
 
-    def __init__(self, exprs: Iterable[sp.Expr]) -> None:
+    `counts` are the symbols that stand as in N - 2; or as in N - 1, if the expressions are `as_typed` by a person.
+    """
+
+    def __init__(self, exprs: Iterable[sp.Expr], *, as_typed: bool = False) -> None:
         atoms, seen, pending = [], set(), list(exprs)
+        self.counts: set[sp.Expr] = set()
         while pending:
             part = pending.pop()
             if part in seen or part.is_Rational:
@@ -131,6 +144,9 @@ class Ring:
             seen.add(part)
             if part.is_Add or part.is_Mul:
                 pending.extend(part.args)
+                first, *rest = part.args
+                if part.is_Add and first.is_Integer and first.p < as_typed - 1 and rest[-1].is_Symbol and not rest[1:]:
+                    self.counts.add(rest[0])
             elif power := as_power(part):
                 pending.append(power[0])
             else:

@@ -22,18 +22,15 @@ _MOST_TERMS = 200
 
 def without_returns(cycle: Cycle, start: Rewards, t: sp.Expr) -> sp.Expr | None:
     """The mean of the reward `cycle.top` at time t, as a sum of exponentials; None if that is too large."""
-    ring = Ring([*cycle.values, *start.values()])
+    ring = Ring([*cycle.values, *start.values()], as_typed=True)
     try:
         decays, fractions = _transform(cycle, start, ring)
     except TooLarge:
         return None
-    write = Writer(ring).write
-    return sp.Add(
-        *(
-            write(weight) * t ** (m - 1) / factorial(m - 1) * sp.exp(sp.Mul(-1, write(decays[n]), t))
-            for (n, m), weight in fractions.items()
-        )
-    )
+    writer, by_pole = Writer(ring), dict[int, list[sp.Expr]]()
+    for (n, m), weight in fractions.items():
+        by_pole.setdefault(n, []).append(writer.write(weight) * t ** (m - 1) / factorial(m - 1))
+    return sp.Add(*(sp.Add(*terms) * sp.exp(sp.Mul(-1, writer.write(decays[n]), t)) for n, terms in by_pole.items()))
 
 
 def _transform(cycle: Cycle, start: Rewards, ring: Ring) -> tuple[list[Quotient], _Fractions]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symcore.algebra.compact import Writer
+from symcore.algebra.compact import Factored, Writer
 from symcore.algebra.implicit import Call
 from symcore.markov.cycle import Cycle, Order, watched
 from symcore.numeric.kernels.chains import BOTTOM, TOP
@@ -72,10 +72,10 @@ def shares_stepwise(cycle: Cycle, order: Order, names: Sequence[str]) -> list[sp
     return [Call(Stepwise(name, tape, state), *cycle.values) for state, name in enumerate(names)]
 
 
-def as_grouped(cycle: Cycle, order: Order, writer: Writer) -> sp.Expr:
+def as_grouped(cycle: Cycle, order: Order, writer: Writer) -> Factored:
     """The closed form, in the grouping that the elimination itself gives it."""
     last, _ = _eliminate(cycle.rows(), order, _Arithmetic(writer.read))
-    return (last[TOP] / last[BOTTOM]).expr
+    return last[TOP] / last[BOTTOM]
 
 
 def relative_times(cycle: Cycle, order: Order, writer: Writer) -> list[sp.Expr]:

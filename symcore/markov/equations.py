@@ -15,7 +15,7 @@ from symcore.markov.cycle import elimination_order
 from symcore.markov.definition import State
 from symcore.markov.elimination import relative_times
 from symcore.markov.graph import Graph, braced
-from symcore.markov.measures import Rewards, class_cycle, leaving_rate, time_to_end, transform
+from symcore.markov.measures import Rewards, as_product, class_cycle, leaving_rate, time_to_end, transform
 from symcore.steps import Condition, Step, equation
 
 _STATES_TO_LIST = 40
@@ -149,7 +149,9 @@ class Equations:
         if not 1 < cycle.size <= _STATES_TO_SOLVE or len(cycle.values) > 2 * _STATES_TO_SOLVE:
             return []
         with suppress(TooLarge):
-            times = relative_times(cycle, elimination_order(cycle, 10**6) or [], Writer(Ring(cycle.values)))
+            times = relative_times(
+                cycle, elimination_order(cycle, 10**6) or [], Writer(Ring(cycle.values, as_typed=True))
+            )
             if max(map(size, times)) <= _LONGEST_SOLUTION:
                 root = chance[ending[0]]
                 solved = [equation(chance[s], time * root) for s, time in zip(ending, times, strict=True)]
@@ -217,6 +219,11 @@ class Equations:
         steps = self.evolution(reason, name, reward, t)
         if not self.is_listed:
             return steps
+        if closed and as_product(self.graph, reward, t, None):
+            return [
+                *steps,
+                Step("The chain is that of two-state parts that are independent, so their probabilities multiply"),
+            ]
         s, image = self.s, self._probabilities(self.s, "^*")
         solved = transform(self.graph, reward, s)
         if solved is None and not closed:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 import sympy as sp
+from flint import fmpz_poly
 from flint.utils.flint_exceptions import DomainError
 
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, multiply
@@ -17,6 +18,7 @@ from symcore.numeric.kernels.chains import BOTTOM, TOP
 _Row = dict[int, Polynomial]
 
 _COST_OF_A_CALL = 20  # in products of two terms
+_LONG = 100  # terms
 _MOST_TERMS = 3_000_000  # in one row
 
 
@@ -27,12 +29,10 @@ def exact_ratio(cycle: Cycle, order: Order, ring: Ring, budget: int) -> Quotient
     if degree is None:
         return _ratio(_eliminate(rows, order, budget), bool(order))
     # With only λ and μ, say, all depends on their ratio, and one variable is ten times quicker than two.
-    second = ring.context.gen(1)
-    flat = [{key: value.subs({1: 1}) for key, value in row.items()} for row in rows]
-    found = _ratio(_eliminate(flat, order, budget), bool(order))
-    top, bottom = (_homogeneous(side) for side in (found.top, found.bottom))
-    lacking = degree - int(top.total_degree() - bottom.total_degree())
-    return Quotient(top * second ** max(lacking, 0), bottom * second ** max(-lacking, 0))
+    last = _eliminate([{key: _univariate(value) for key, value in row.items()} for row in rows], order, budget)
+    found = _ratio({key: _homogeneous(last[key], ring) for key in (TOP, BOTTOM)}, bool(order))
+    lacking, second = degree - int(found.top.total_degree() - found.bottom.total_degree()), ring.context.gen(1)
+    return Quotient(found.top * second ** max(lacking, 0), found.bottom * second ** max(-lacking, 0))
 
 
 def exact_shares(cycle: Cycle, order: Order, ring: Ring, budget: int) -> list[Quotient]:
@@ -56,9 +56,12 @@ def _degree_of_ratio(rows: list[_Row]) -> int | None:
     return offsets[TOP].pop() - offsets[BOTTOM].pop()
 
 
-def _homogeneous(polynomial: Polynomial) -> Polynomial:
-    degree = polynomial.total_degree()
-    return polynomial.context().from_dict({(n, degree - n): number for (n, _), number in polynomial.terms()})
+def _univariate(polynomial: Polynomial) -> fmpz_poly:
+    return sum((fmpz_poly([0] * n + [number]) for (n, _), number in polynomial.terms()), fmpz_poly())
+
+
+def _homogeneous(polynomial: fmpz_poly, ring: Ring) -> Polynomial:
+    return ring.context.from_dict({(n, len(polynomial) - 1 - n): x for n, x in enumerate(polynomial.coeffs()) if x})
 
 
 def _eliminate(rows: list[_Row], order: Order, budget: int) -> _Row:
@@ -94,7 +97,12 @@ def _ratio(last: _Row, is_primitive: bool) -> Quotient:
 
 def _cost(factor: Polynomial, row: _Row) -> int:
     terms = sum(map(len, row.values()))
-    bits = 0 if factor.is_zero() else factor.coefficient(len(factor) // 2).bit_length()
+    middle = len(factor) // 2
+    bits = (
+        0
+        if factor.is_zero()
+        else (factor[middle] if type(factor) is fmpz_poly else factor.coefficient(middle)).bit_length()
+    )
     return (len(factor) * terms + _COST_OF_A_CALL * len(row)) * (1 + bits // 256)
 
 
@@ -111,11 +119,15 @@ def _whole(row: dict[int, Quotient]) -> _Row:
 
 def _primitive(row: _Row) -> _Row:
     common, *others = sorted(row.values(), key=len)
+    is_mixed = type(common) is fmpz_poly and len(others) > 1
+    if is_mixed:  # what divides one entry and the sum of the others nearly always divides them all
+        others.insert(0, sum(others))
     for value in others:
-        common = common.gcd(value)
+        before, common = len(common), common.gcd(value)
         if common.is_one():
             return row
-        # Most often that is the whole row's factor, and division is far quicker than another gcd.
-        with suppress(DomainError, ZeroDivisionError):
-            return {key: value / common for key, value in row.items()}
+        # Division is far quicker than another gcd, so it is tried as soon as it is likely to work.
+        if is_mixed or len(common) == before or len(value) > _LONG:
+            with suppress(DomainError, ZeroDivisionError):
+                return {key: value / common for key, value in row.items()}
     return row if common.is_zero() else {key: value / common for key, value in row.items()}

@@ -8,7 +8,7 @@ from symcore.algebra.building import size
 from symcore.algebra.compact import Writer, tidy
 from symcore.algebra.laplace import has_simple_poles, invert
 from symcore.errors import SymcoreError
-from symcore.markov import routes, solvers
+from symcore.markov import independent, routes, solvers
 from symcore.markov.acyclic import without_returns
 from symcore.markov.cycle import Cycle, restarting
 from symcore.markov.definition import State
@@ -17,6 +17,7 @@ from symcore.numeric.forms import Forms
 
 Rewards = Mapping[State, sp.Expr]
 
+_STATES_THAT_FACTOR = 4  # up to here, elimination finds a product by itself
 _STATES_TO_INVERT = 70
 _STATES_WITHOUT_RETURNS = 300
 _TERMS_TO_INVERT = 1500
@@ -33,8 +34,18 @@ def class_cycle(graph: Graph, ending: list[State], top: Rewards, bottom: Rewards
     return Cycle(len(ending), part.numbered, part.number(top), None if bottom is None else part.number(bottom))
 
 
+def as_product(graph: Graph, reward: Rewards, t: sp.Expr, kind: str | None) -> Forms | None:
+    """The closed form of a probability, if the chain falls into independent parts."""
+    if kind not in (None, "closed") or any(value is not sp.S.One for value in reward.values()):
+        return None
+    found = independent.probability(graph, set(reward), t)
+    return found if found and found.kind == "closed" and found.shown.free_symbols else None
+
+
 def long_run(graph: Graph, reward: Rewards, name: str, kind: str | None) -> Forms:
     """The mean reward per unit of time: that of each closed class, weighted by the chance of ending there."""
+    if len(graph.states) > _STATES_THAT_FACTOR and (product := as_product(graph, reward, sp.oo, kind)):
+        return product
     means = [routes.solve(class_cycle(graph, ending, reward), name, kind) for ending in graph.endings]
     if len(means) == 1:
         return means[0]
@@ -122,6 +133,8 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Expr, name: str, kind: str | No
     cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward))
     if (plain := without_solving(graph, reward, t)) is not None:
         return Forms(plain)
+    if product := as_product(graph, reward, t, kind):
+        return product
     forced = kind == "closed"
     inverse = None if kind == "implicit" else _inverse(graph, cycle, reward, t)
     numeric = solvers.at_time(cycle, name, t, graph.number(graph.start))

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import sympy as sp
 
-from symcore.algebra.building import size
-from symcore.algebra.compact import Writer
+from symcore.algebra.compact import Factored, Writer
 from symcore.algebra.implicit import kind_of
 from symcore.algebra.rational import Quotient, Ring, TooLarge
+from symcore.algebra.textbook import symmetric
 from symcore.errors import SymcoreError, suggestion
 from symcore.markov import solvers
 from symcore.markov.cycle import Cycle, Order, elimination_order
@@ -94,7 +94,7 @@ def exact(cycle: Cycle, forced: bool = False) -> tuple[Ring, Quotient] | None:
 def _exactly(
     solver: Callable[[Cycle, Order, Ring, int], _Found], cycle: Cycle, forced: bool
 ) -> tuple[Ring, _Found] | None:
-    ring = Ring(cycle.values)
+    ring = Ring(cycle.values, as_typed=True)
     order = elimination_order(cycle, _OPERATIONS if forced else _OPERATIONS // 20, keep_root=False)
     if order is None or (len(ring.atoms) > _MOST_ATOMS and not forced):
         return None
@@ -113,12 +113,27 @@ def terms_of(quotient: Quotient) -> int:
 
 
 def written(cycle: Cycle, ring: Ring, quotient: Quotient) -> sp.Expr:
-    """The exact ratio in the shortest spelling that is found."""
-    writer, spellings = Writer(ring), []
-    if cycle.size <= _STATES_TO_GROUP and terms_of(quotient) <= _TERMS_TO_PRINT:
+    """The exact ratio, factored and grouped."""
+    whole = _factored(cycle, ring, quotient)
+    return Writer(ring).write(quotient) if whole is None else whole.expr
+
+
+def _factored(cycle: Cycle, ring: Ring, quotient: Quotient) -> Factored | None:
+    writer = Writer(ring)
+    if cycle.size <= _STATES_TO_GROUP and terms_of(quotient) <= _TERMS_TO_PRINT and len(ring.atoms) > 1:
         with suppress(TooLarge):
-            spellings.append(as_grouped(cycle, elimination_order(cycle, _OPERATIONS) or [], writer))
-    return min([*spellings, writer.write(quotient)], key=size)
+            return as_grouped(cycle, elimination_order(cycle, _OPERATIONS) or [], writer)
+    with suppress(TooLarge):
+        return writer.factor(quotient.top) / writer.factor(quotient.bottom)
+    return None
+
+
+def _spelt(cycle: Cycle, ring: Ring, quotient: Quotient) -> tuple[sp.Expr, sp.Expr]:
+    """The ratio as a book would print it, and as one fraction, which is the safer where a rate is 0."""
+    if (whole := _factored(cycle, ring, quotient)) is None:
+        return (Writer(ring).write(quotient),) * 2
+    plain = whole.expr
+    return symmetric(whole) or plain, plain
 
 
 def _closed(cycle: Cycle, order: Order, name: str, forced: bool) -> Forms | None:
@@ -138,8 +153,9 @@ def _presented(cycle: Cycle, ring: Ring, quotient: Quotient, stepwise: Callable[
         bits = max(number.bit_length() for number in (*quotient.top.coeffs(), *quotient.bottom.coeffs()))
         if bits <= _BITS_TO_PRINT:
             if terms <= _TERMS_TO_COMPUTE_WITH and (cycle.size <= _STATES_TO_GROUP or terms <= 12):
-                return Forms(written(cycle, ring, quotient))
-            return Forms(lambda: written(cycle, ring, quotient), stepwise())
+                shown, plain = _spelt(cycle, ring, quotient)
+                return Forms(shown, None if plain is shown else plain)
+            return Forms(lambda: _spelt(cycle, ring, quotient)[0], stepwise())
         extent = f"numbers of up to {bits * 3 // 10:,} digits"
     else:
         extent = f"{len(quotient.top):,} terms over {len(quotient.bottom):,}"

@@ -1,0 +1,66 @@
+"""A chain that is nothing but two-state parts that do not affect one another. Its probabilities are products."""
+
+from functools import cache
+
+import sympy as sp
+
+from symcore.algebra.building import size
+from symcore.markov.definition import State
+from symcore.markov.graph import Graph
+from symcore.numeric.forms import Forms
+
+_LONGEST = 400
+
+Part = tuple[sp.Expr, sp.Expr]  # the rates away from the start, and back
+
+
+def parts_of(graph: Graph) -> tuple[list[Part], list[State]] | None:
+    """The parts, and the states in the order of a number with a bit for each part that has left its start."""
+    count = len(graph.states).bit_length() - 1
+    if count < 2 or len(graph.states) != 2**count or len(graph.rates) != count * 2**count or graph.spread:
+        return None
+    onward: dict[State, set[State]] = {state: set() for state in graph.states}
+    for source, target in graph.rates:
+        onward[source].add(target)
+    first = graph.states[0]
+    states = [first]
+    for single in sorted(onward[first], key=graph.index.__getitem__)[:count]:
+        half = len(states)
+        states.append(single)
+        for bits in range(1, half):
+            # The fourth corner of a square, of which three are known.
+            less = bits & bits - 1
+            corner = onward[states[bits]] & onward[states[half + less]] - {states[less]}
+            if len(corner) != 1:
+                return None
+            states += corner
+    if len(set(states)) != len(graph.states):
+        return None
+    parts = [(graph.rates[first, states[1 << i]], graph.rates.get((states[1 << i], first))) for i in range(count)]
+    for bits, state in enumerate(states):
+        for i, part in enumerate(parts):
+            if part[1] is None or graph.rates.get((state, states[bits ^ 1 << i])) != part[bits >> i & 1]:
+                return None
+    return parts, states
+
+
+def probability(graph: Graph, chosen: set[State], t: sp.Expr) -> Forms | None:
+    """The probability of a set of states at time t, or at `sympy.oo` in the long run; None if that is long."""
+    if (found := parts_of(graph)) is None:
+        return None
+    parts, states = found
+    fading = [sp.S.Zero if t is sp.oo else sp.exp(sp.Mul(-1, away + back, t)) for away, back in parts]
+    stays = [(back + away * rest) / (away + back) for (away, back), rest in zip(parts, fading, strict=True)]
+    leaves = [sp.Mul(away, 1 - rest, 1 / (away + back)) for (away, back), rest in zip(parts, fading, strict=True)]
+
+    @cache
+    def of(flags: tuple[bool, ...]) -> sp.Expr:
+        """By cases of the last part, with nothing subtracted."""
+        half = len(flags) // 2
+        if not half or flags[:half] == flags[half:]:
+            return of(flags[:half]) if half else sp.Integer(int(flags[0]))
+        return stays[half.bit_length() - 1] * of(flags[:half]) + leaves[half.bit_length() - 1] * of(flags[half:])
+
+    direct, others = (of(tuple((state in chosen) is side for state in states)) for side in (True, False))
+    shown = 1 - others if others.is_Mul and not direct.is_Mul else direct
+    return Forms(shown, None if shown is direct else direct) if size(shown) <= _LONGEST else None

@@ -22,10 +22,11 @@ PURPOSE = "Derive the measures of your own model"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL", help="a TOML file, a table of from, to, rate, or a matrix")
+    parser.add_argument("model", type=Path, metavar="MODEL", help="a TOML or Open-PSA file, or a table of transitions")
     parser.add_argument("--up", type=typed, action="append", metavar="a,b", help="the states that count as up")
     parser.add_argument("--start", type=typed, metavar="STATE", help="a state, or a=0.9,b=0.1 (default: the first)")
     parser.add_argument("--time", type=typed, metavar="t", help="the name of the time, if rates depend on it")
+    parser.add_argument("--top", type=typed, metavar="GATE", help="the top event of a fault tree")
     parser.add_argument(
         "--set",
         type=typed,
@@ -52,12 +53,19 @@ def run(options: argparse.Namespace) -> int:
     if options.up and not any(names.strip(", ") for names in options.up):
         raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
     settings = read_settings(options.set, options.decimal)
-    file = read_model(options.model, up=options.up, start=options.start, time=options.time, **reading(options))
+    file = read_model(
+        options.model, up=options.up, start=options.start, time=options.time, top=options.top, **reading(options)
+    )
     try:
         solution = solve_model(file, settings, options.measures)
     except SymcoreError as error:
         raise SymcoreError(f"{options.model}: {error}") from None
     checks = check_solution(solution)
+    if solution.is_structure:
+        from symcore.report.structures import against_enumeration
+
+        found = {key: measure.value for key, measure in solution.measures.items()}
+        checks += against_enumeration(file.model, found, solution.values, solution.arguments["t"])
     printed = as_json(solution, checks, options.notation) if options.json else as_text(solution, checks)
     paths = []
     if options.out is not None:

@@ -7,17 +7,20 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symcore.algebra.parsing import canonical_name, parameters_of
+from symcore.algebra.parsing import canonical_name, parameters_of, parse
 from symcore.errors import SymcoreError, listing, suggestion
 from symcore.files.document import Entry, fold, read_document
-from symcore.files.schema import MODELS, weighted_edges
+from symcore.files.schema import MODELS, read_system, weighted_edges
 from symcore.files.transitions import make_chain, read_diagram
 from symcore.files.values import resolve
 from symcore.formula import Formula
+
+if TYPE_CHECKING:
+    from symcore.files.open_psa import OpenPsa
 
 _COMMON_KEYS = ("format", "model", "title", "description", "values", "symbols", "measures", "references")
 _STATE_KEYS = ("probabilities", "state_rewards", "transition_rewards")
@@ -48,6 +51,7 @@ class ModelFile:
     extras: Mapping[str, Callable[[], Formula]] = field(default_factory=dict)
     extra_parameters: tuple[str, ...] = ()
     references: Mapping[str, Reference] = field(default_factory=dict)
+    system: Any = None  # the `System` whose chain the model is, if its independent parts give the same measures
 
 
 def load(
@@ -56,32 +60,39 @@ def load(
     up: Iterable[object] | None = None,
     start: object = None,
     time: str | None = None,
+    top: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> Any:
-    """Return the model in a TOML file, or the `MarkovChain` in a table of from, to and rate, or in a matrix.
+    """Return the model in a TOML file, the `FaultTree` in an Open-PSA file, or the `MarkovChain` in a table.
 
-    A table is a text file, a workbook or a DataFrame, and starts in its first state. `up`, `start` and `time`
-    replace the file's own. `encoding`, `sheet` and `decimal` ("point" or "comma") are needed only where an error
-    asks for them.
+    A table holds from, to and rate, or a matrix. It is a text file, a workbook or a DataFrame, and starts in its
+    first state. `up`, `start`, `time` and a tree's `top` replace the file's own. `encoding`, `sheet` and `decimal`
+    ("point" or "comma") are needed only where an error asks for them.
 
     >>> sc.load("duplex.csv", up=["both", "one"]).mttf()
     MTTF = (3*lambda + mu)/(2*lambda**2)
     """
     if hasattr(path, "columns") or isinstance(path, Mapping | list):
         return make_chain(read_diagram(path, time, encoding=None, sheet=None, decimal=decimal), up, start, time)
-    return read_model(path, up=up, start=start, time=time, encoding=encoding, sheet=sheet, decimal=decimal).model
+    if (up, start, time) == (None, None, None) and (exchanged := _open_psa(_as_path(path), encoding)):
+        return exchanged.tree(top)
+    return read_model(
+        path, up=up, start=start, time=time, top=top, encoding=encoding, sheet=sheet, decimal=decimal
+    ).model
 
 
 def load_values(
     path: str | os.PathLike[str], *, encoding: str | None = None, decimal: str | None = None
 ) -> dict[str, float]:
-    """Return the `[values]` of a TOML file, ready to be passed to a formula.
+    """Return the `[values]` of a TOML file, or the numbers of an Open-PSA file, ready to be passed to a formula.
 
     >>> sorted(sc.load_values("duplex.toml"))
     ['T_s', 'c', 'lambda', 'mu', 't']
     """
+    if exchanged := _open_psa(_as_path(path), encoding):
+        return exchanged.values
     document = read_document(_as_path(path), encoding, decimal)
     values = _values(document)
     with document.blamed():
@@ -94,20 +105,37 @@ def read_model(
     up: Iterable[object] | None = None,
     start: object = None,
     time: str | None = None,
+    top: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> ModelFile:
     """Read all that a model file says; the arguments are those of `load`."""
     path = _as_path(path)
+    given = {"up": up, "start": start, "time": time, "top": top}
+    overrides = {key: value for key, value in given.items() if value is not None}
     if ".toml" in (suffix.casefold() for suffix in path.suffixes[-2:]):
-        overrides = {key: value for key, value in (("up", up), ("start", start), ("time", time)) if value is not None}
         return _from_toml(read_document(path, encoding, decimal), overrides, path.stem)
+    if exchanged := _open_psa(path, encoding):
+        if overrides.keys() - {"top"}:
+            raise SymcoreError(f"{path}: only a Markov model takes up and start states and a time, and this is a tree.")
+        tree, values = exchanged.tree(top), {name: parse(number) for name, number in exchanged.values.items()}
+        return ModelFile(tree, exchanged.title, values=values, symbols=exchanged.labels)
+    if top is not None:
+        raise SymcoreError(f"{path}: only a fault tree has a top, and this is a table of transitions.")
     diagram = read_diagram(path, time, encoding=encoding, sheet=sheet, decimal=decimal)
     try:
         return ModelFile(make_chain(diagram, up, start, time), path.stem)
     except SymcoreError as error:
         raise SymcoreError(f"{path}: {error}") from None
+
+
+def _open_psa(path: Path, encoding: str | None) -> "OpenPsa | None":
+    if not {".xml", ".opsa", ".mef"} & {suffix.casefold() for suffix in path.suffixes[-2:]}:
+        return None
+    from symcore.files.open_psa import OpenPsa
+
+    return OpenPsa(path, encoding)
 
 
 def _as_path(path: object) -> Path:
@@ -127,14 +155,21 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
             "give the transitions of a Markov model above any [section], or name another kind with "
             f'model = "...": {listing(MODELS, 30)}.'
         )
-    if overrides.keys() - MODELS[kind].optional.keys() or (kind != "markov" and overrides.keys() - {"time"}):
+    if "top" in overrides and kind != "fault_tree":
+        raise document.error(f"only a fault tree has a top, and this is a {kind} model.")
+    if overrides.keys() - MODELS[kind].optional.keys() or (kind != "markov" and overrides.keys() - {"time", "top"}):
         raise document.error(f"only a Markov model takes up and start states and a time, and this is a {kind} model.")
     is_chain = kind in ("markov", "system")
     values = _values(document)
     model = MODELS[kind].read(document, *_COMMON_KEYS, *(_STATE_KEYS if is_chain else ()), **overrides)
     title, description, symbols, measures = map(document.get, ("title", "description", "symbols", "measures"))
     references = document.get("references")
-    extras, rewards = _state_measures(document, model) if is_chain else ({}, [])
+    has_states = is_chain and hasattr(model, "states")
+    if is_chain and not has_states and (entry := next(filter(None, map(document.get, _STATE_KEYS)), None)):
+        raise entry.error("this system is solved part by part, and has no one chain of states. Delete this key.")
+    extras, rewards = _state_measures(document, model) if has_states else ({}, [])
+    stops = document.get("stop_when_down")
+    is_split = kind == "system" and has_states and not (model.time or (stops and stops.flag()))
     return ModelFile(
         model,
         title=(title and title.text()) or stem,
@@ -142,7 +177,7 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         inputs={
             _words(key): _prose(entry)
             for key, entry in document.named().items()
-            if not is_chain and fold(key) not in _COMMON_KEYS
+            if not is_chain and fold(key) not in (*_COMMON_KEYS, "gates", "blocks", "parts", "source", "target", "top")
         },
         values=values,
         symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()} if symbols else {},
@@ -150,6 +185,7 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         extras=extras,
         extra_parameters=tuple(name for name in parameters_of(*rewards) if name != model.time),
         references=dict(map(_reference, references.named().values())) if references else {},
+        system=read_system(document) if is_split else None,
     )
 
 

@@ -12,6 +12,7 @@ import symcore
 from symcore.files.document import Entry, fold
 from symcore.files.markov import KEYS as MARKOV_KEYS
 from symcore.files.markov import build_chain
+from symcore.files.structures import chain_or_system, read_block, read_gate
 from symcore.laws import Deterministic, Law, as_law
 
 Reader = Callable[[Entry], Any]
@@ -129,8 +130,27 @@ def _lumping(build: Callable[..., Any]) -> Callable[..., Any]:
     return lambda lump=False, **arguments: build(**arguments).lumped() if lump else build(**arguments)
 
 
-def _system_chain(stop_when_down: bool = False, **system: Any) -> Any:
-    return symcore.System(**system).chain(stop_when_down=stop_when_down)
+def _system_chain(stop_when_down: bool = False, lump: bool = False, time: str | None = None, **system: Any) -> Any:
+    return chain_or_system(symcore.System(**system), stop_when_down, lump, time)
+
+
+def read_system(entry: Entry) -> Any:
+    """The `System` itself, from a table whose keys have been checked."""
+    return _SUBSYSTEM.read(entry, *(key for key in map(fold, entry.named()) if key not in _SUBSYSTEM.optional))
+
+
+def _part(entry: Entry) -> Any:
+    """Read a probability, a law, a component, a system, or any model under its own `model` key."""
+    if isinstance(entry.raw, bool):
+        return entry.raw
+    if not isinstance(entry.raw, dict) or entry.get("law"):
+        return _law(entry)
+    named = entry.get("model")
+    if (kind := named.choice(MODELS) if named else "system" if entry.get("members") else None) is None:
+        unnamed = Kind(_COMPONENT.build, {"failure": _COMPONENT.required["failure"]}, _COMPONENT.optional)
+        return unnamed.read(entry, name=str(entry.place[-1]))
+    is_split = kind == "system" and not any(map(entry.get, ("stop_when_down", "lump", "time")))
+    return (_SUBSYSTEM if is_split else MODELS[kind]).read(entry, "model")
 
 
 def _only_law(life: Any) -> Law:
@@ -190,10 +210,16 @@ LAWS: dict[str, Kind] = {
 MODELS: dict[str, Kind] = {
     "markov": Kind(_lumping(build_chain), {}, {**MARKOV_KEYS, "lump": Entry.flag}),
     "system": Kind(
-        _lumping(_system_chain),
+        _system_chain,
         _SUBSYSTEM.required,
-        {**_SUBSYSTEM.optional, "stop_when_down": Entry.flag, "lump": Entry.flag},
+        {**_SUBSYSTEM.optional, "stop_when_down": Entry.flag, "lump": Entry.flag, "time": Entry.text},
     ),
+    "block_diagram": Kind(
+        _public("BlockDiagram"),
+        {"blocks": _named(read_block)},
+        {"source": Entry.text, "target": Entry.text, "parts": _named(_part)},
+    ),
+    "fault_tree": Kind(_public("FaultTree"), {"gates": _named(read_gate)}, {"top": Entry.text, "parts": _named(_part)}),
     "activity_network": Kind(
         _public("ActivityNetwork"),
         {"transitions": weighted_edges("probability"), "start": Entry.text, "end": Entry.text},

@@ -46,6 +46,10 @@ class Solution:
         return in_order({name for measure in self.measures.values() for name in measure.formula.parameters})
 
     @property
+    def is_structure(self) -> bool:
+        return hasattr(self.file.model, "cut_sets")
+
+    @property
     def meanings(self) -> dict[str, str]:
         """What each name stands for, as far as that is known."""
         return {name: ARGUMENTS[key] for key, name in self.arguments.items()} | dict(self.file.symbols)
@@ -55,6 +59,8 @@ def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequen
     """Derive the measures; `settings` replace the file's values, and `wanted` its choice of measures."""
     model, is_formula = file.model, isinstance(file.model, Formula)
     taken = set() if is_formula else {*model.parameters, *file.extra_parameters}
+    if getattr(model, "has_mission_time", False):
+        taken.discard("t")
     arguments = argument_names(taken)
     if isinstance(model, MarkovChain) and model.time:
         arguments["t"] = model.time
@@ -76,6 +82,10 @@ def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequen
         if key in taken and name in in_use:
             caveat = f"The model has a constant parameter {key}, so the {ARGUMENTS[key]} is called {name}."
             warn(caveat)
+    if solution.is_structure and not wanted:
+        from symcore.report.structures import findings
+
+        solution.notes[:0] = findings(model, values, arguments["t"])
     return solution
 
 
@@ -83,12 +93,20 @@ def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Of
     """Return all that can be asked for, and the keys of what comes unasked."""
     model = file.model
     extras = {key: Offer(derive) for key, derive in file.extras.items()}
+    if hasattr(model, "cut_sets"):
+        from symcore.report.structures import structure_offers
+
+        return structure_offers(model, arguments["t"])
     if not isinstance(model, MarkovChain):
         offers = offers_of(model, arguments)
         return offers, list(offers)
     by_state = state_offers(model, arguments["t"])
     if model.up:
         offers = offers_of(model, arguments) | extras
+        if file.system:
+            from symcore.report.structures import of_independent_parts
+
+            offers |= of_independent_parts(file.system, offers, arguments["t"])
         return offers | by_state, list(offers)
     return by_state | extras, list(extras) or [
         f"{prefix}probability_{state}" for prefix in ("", "point_") for state in _listed_states(model)
@@ -110,7 +128,9 @@ def _warn_of_no_up_states(chain: MarkovChain) -> None:
 
 
 def _spelt_out(key: str, offers: Mapping[str, Offer]) -> list[str]:
-    """The keys probabilities and point_probabilities stand for those of every state."""
+    """The key probabilities stands for that of every state, and birnbaum for that of every part; and so on."""
+    if key in ("birnbaum", "criticality", "fussell_vesely", "raw", "rrw"):
+        return [each for each in offers if each.startswith(f"{key}_")] or [key]
     prefix = key.removesuffix("ies") + "y_"
     return [each for each in offers if key.endswith("probabilities") and each.startswith(prefix)] or [key]
 

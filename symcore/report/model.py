@@ -25,10 +25,16 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
         _add_chain(report, file.model)
     elif isinstance(file.model, ActivityNetwork):
         report.graph(file.model, "The network of activities")
+    elif hasattr(file.model, "cut_sets") and hasattr(file.model, "draw"):
+        report.graph(file.model, "The fault tree" if hasattr(file.model, "gates") else "The block diagram")
     if file.inputs:
         report.table(["Input", "Given as"], file.inputs.items(), "The model")
     _add_symbols(report, solution)
     _add_results(report, solution)
+    if solution.is_structure:
+        from symcore.report.structures import add_findings
+
+        add_findings(report, file.model, solution.values, solution.arguments["t"])
     report.section("Derivation")
     exported: set[str] = set()
     for key, measure in solution.measures.items():

@@ -1,10 +1,14 @@
 """`FaultTree`: gates that tell how the failures of parts lead to a top event."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import sympy as sp
+
+from symcore.algebra.parsing import Value
 from symcore.errors import SymcoreError, listing, suggestion
 from symcore.formula import Notation
 from symcore.structure.given import Drawn, read_name
@@ -17,10 +21,8 @@ _WORDS = ("and", "or", "not", "xor")
 
 
 class Gate(NamedTuple):
-    """An input is a name, or True or False for an event that surely has or has not occurred."""
-
     kind: str | int
-    inputs: tuple[str | bool, ...]
+    inputs: tuple[str, ...]
 
 
 class FaultTree(Drawn):
@@ -29,7 +31,7 @@ class FaultTree(Drawn):
     `gates` is {name: (kind, inputs)}, where a kind is "and", "or", "not", "xor", or a number k for "at least k".
     The top is the gate that no other uses, or `top`. An input that is no gate is a basic event, and `parts` gives
     each its probability of having occurred, its law of life, a `Component`, a model with an availability, or another
-    structure. One that is left out is a parameter of its own name.
+    structure. True or False makes it a house event. One that is left out is a parameter of its own name.
 
     >>> tree = sc.FaultTree({"top": ("or", ["pump", "power"]), "power": ("and", ["grid", "diesel"])})
     >>> tree.unavailability()
@@ -47,20 +49,20 @@ class FaultTree(Drawn):
         if top is not None:
             order = _in_order(every, [self.top])
         self.gates = {name: every[name] for name in order}
-        names = _events(gate for name, gate in every.items() if name in self.gates)
-        names = [name for name in names if name not in every]
-        if isinstance(parts, Mapping):
-            for name in parts.keys() & every.keys():
-                raise SymcoreError(f"{name!r} is both a gate and a part. Take it out of one of the two.")
-            elsewhere = set(_events(every.values())) - set(names)
-            parts = {name: part for name, part in parts.items() if name not in elsewhere}
-        read = self._read_parts(names, parts, DOWN)
-        logic, nodes = Logic(len(names)), dict[str | bool, int]({True: ALWAYS, False: NEVER})
+        events = [name for name in _events(every.values()) if name not in every]
+        for name in parts.keys() & every.keys() if isinstance(parts, Mapping) else ():
+            raise SymcoreError(f"{name!r} is both a gate and a part. Take it out of one of the two.")
+        read = dict(zip(events, self._read_parts(events, parts, DOWN).values(), strict=True))
+        under_top = set(events if top is None else _events(self.gates.values()))
+        nodes = {name: ALWAYS if part else NEVER for name, part in self.parts.items() if isinstance(part, bool)}
+        self.names = names = tuple(name for name in events if name in under_top and name not in nodes)
+        logic = Logic(len(names))
         nodes |= {name: node for node, name in enumerate(names)}
         for name, (kind, inputs) in self.gates.items():
             nodes[name] = _node(logic, kind, [nodes[each] for each in inputs])
         labels = {nodes[name]: name for name in (*self.gates, *names)}
-        self.layout = Layout(Plan(nodes[self.top], modules(logic, nodes[self.top])), read, labels)
+        plan = Plan(nodes[self.top], modules(logic, nodes[self.top]))
+        self.layout = Layout(plan, {nodes[name]: read[name] for name in names}, labels, read.values())
 
     def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
         """The tree as a Matplotlib figure, if it is small.
@@ -87,13 +89,22 @@ class FaultTree(Drawn):
         return f"<FaultTree {self.top!r}: {len(self.gates):,} gates; {len(self.names):,} basic events>"
 
 
+class MissionTree(FaultTree):
+    """A tree whose events are given at a mission time, t. That, not the long run, is what no time stands for."""
+
+    has_mission_time = True
+
+    def _time(self, t: Value | None) -> sp.Expr:
+        return super()._time("t" if t is None else t)
+
+
 def _read_gate(name: object, given: Any) -> Gate:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise SymcoreError(f"The gate {name!r} must be a kind and its inputs, as in ('or', ['a', 'b']).")
     kind, listed = given
     listed = [listed] if isinstance(listed, str) or not isinstance(listed, Iterable) else listed
     try:
-        inputs = tuple(each if type(each) is bool else read_name(each) for each in listed)
+        inputs = tuple(map(read_name, listed))
     except SymcoreError as error:
         raise SymcoreError(f"The gate {name!r}: {error} Give each gate a name of its own.") from None
     if isinstance(kind, str) and kind.casefold() in _WORDS:
@@ -114,16 +125,14 @@ def _read_gate(name: object, given: Any) -> Gate:
             f"The gate {name!r} is an 'xor', which takes two inputs: of more, it could mean exactly one or an odd "
             "number. Build the one that you mean from several gates."
         )
-    if kind not in ("and", "or"):
-        names = [each for each in inputs if isinstance(each, str)]
-        if len(set(names)) < len(names):
-            twice = next(each for each in names if names.count(each) > 1)
-            raise SymcoreError(f"The gate {name!r} counts {twice!r} twice. One name is one part: name each part apart.")
+    if kind not in ("and", "or") and len(set(inputs)) < len(inputs):
+        twice = Counter(inputs).most_common(1)[0][0]
+        raise SymcoreError(f"The gate {name!r} counts {twice!r} twice. One name is one part: name each part apart.")
     return Gate(kind, inputs)
 
 
 def _events(gates: Iterable[Gate]) -> list[str]:
-    return [each for each in dict.fromkeys(each for gate in gates for each in gate.inputs) if isinstance(each, str)]
+    return list(dict.fromkeys(each for gate in gates for each in gate.inputs))
 
 
 def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
@@ -138,7 +147,7 @@ def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
                     raise SymcoreError(
                         f"The gates go in a circle: {listing(circle).replace(', ', ' → ')}. Break it at one of them."
                     )
-                if isinstance(name, str) and name in gates and name not in done:
+                if name in gates and name not in done:
                     path[name] = iter(gates[name].inputs)
                     break
             else:

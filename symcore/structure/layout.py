@@ -1,6 +1,6 @@
 """A plan with its parts: the engine's view of any structure, and itself a part of larger ones."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, reduce
 from typing import Any, TypeVar
 
@@ -31,14 +31,19 @@ _LONGEST_TIDIED = 120
 
 
 class Layout(Part):
-    """`parts` and `names` are by node. Leaves that have the same `Part` are alike, and independent."""
+    """`parts` and `names` are by node. Leaves that have the same `Part` are alike, and independent.
 
-    def __init__(self, plan: Plan, parts: Mapping[int, Part], names: Mapping[int, str]) -> None:
+    The parameters of `idle` parts are accepted too.
+    """
+
+    def __init__(
+        self, plan: Plan, parts: Mapping[int, Part], names: Mapping[int, str], idle: Iterable[Part] = ()
+    ) -> None:
         self.plan, self.parts, self.names = plan, parts, names
         self.depth: int = 1 + max((part.depth for part in parts.values() if isinstance(part, Layout)), default=0)
         if self.depth > _MOST_LEVELS:
             raise SymcoreError(f"Structures may be nested {_MOST_LEVELS} deep. Write some levels as one tree.")
-        self.parameters = in_order({name for part in set(parts.values()) for name in part.parameters})
+        self.parameters = in_order({name for part in {*parts.values(), *idle} for name in part.parameters})
         self.is_value = any(parts[leaf].is_value for leaf in plan.leaves)
         self.recovers = any(map(self._may_recover, plan.leaves))
         self._known: dict[sp.Expr, Chances] = {}
@@ -141,7 +146,7 @@ class Layout(Part):
                     joined.add(node)
         members = [node for node in self.plan.in_series if node not in self.plan.modules]
         parts |= self.each(lambda part: part.until_failure(), members)
-        return Layout(self.plan.under(self.plan.top, joined), parts, names)
+        return Layout(self.plan.under(self.plan.top, joined), parts, names, [self])
 
     def joint_chain(self, repaired: Any = (), most: int = MOST_JOINT_STATES) -> MarkovChain:
         """The chain of all the parts together, up to the first failure of the structure."""

@@ -41,6 +41,24 @@ CASES = {
         "a = 1e-9",
         {"unavailability": 1.999999996e-18},
     ),
+    "block_diagram": (
+        """
+        blocks = { A = ["in", "x"], B = { from = "x", to = "out" }, C = ["x", "out"] }
+        parts.A = { model = "markov", transitions = [[0, 1, 1], [1, 0, 9]], up = [0] }
+        parts.B = { failure = "a", repair = 1 }
+        parts.C = { needed = 1, members = [{ name = "unit", count = 2, failure = "a", repair = 1 }] }
+        """,
+        "a = 1",
+        {"availability": 0.9 * (1 - 0.5**3)},
+    ),
+    "fault_tree": (
+        """
+        gates = { top = ["and", ["vote", "open"]], vote = { kind = 2, inputs = ["a", "b", "c"] } }
+        parts = { b = "a", c = "a", open = true }
+        """,
+        "a = 1e-14",
+        {"unavailability": 3e-28},
+    ),
     "activity_network": (
         'start = 0\nend = 2\ntransitions = [[0, 1, 1], [1, 1, "m"], [1, 2, "1 - m"]]\nsuccess = { 1 = "p" }',
         "m = 0.5, p = 0.8",

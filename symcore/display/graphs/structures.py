@@ -11,7 +11,7 @@ from symcore.display.typesetting.text import printable, shortened, with_glyphs
 from symcore.display.typesetting.widths import text_width
 from symcore.errors import SymcoreError
 
-Gates = Mapping[str, tuple[str | int, Sequence[str | bool]]]
+Gates = Mapping[str, tuple[str | int, Sequence[str]]]
 
 MOST_BOXES = 60
 _PAGE = np.array([460.0, 620.0])
@@ -40,18 +40,18 @@ class _Tree:
         self.nodes: list[Node] = []
         self.wires: list[np.ndarray] = []
 
-    def _box(self, name: str | bool, left: float, top: float) -> Node:
+    def _box(self, name: str, left: float, top: float) -> Node:
         is_gate = name in self._gates
-        lines = _lines(str(name), self._letters) + ["(as drawn)"] * (name in self._drawn)
+        lines = _lines(name, self._letters) + ["(as drawn)"] * (name in self._drawn)
         node = _node(lines, "plain" if is_gate else "event")
         node.box[:2] = left + node.box[2], top - node.box[3]
         self.nodes.append(node)
         return node
 
-    def place(self, name: str | bool, left: float, top: float) -> tuple[float, float]:
+    def place(self, name: str, left: float, top: float) -> tuple[float, float]:
         """Put a branch to the right of `left` and below `top`; return where its stem is, and its right edge."""
         box = self._box(name, left, top)
-        if not isinstance(name, str) or name not in self._gates or name in self._drawn:
+        if name not in self._gates or name in self._drawn:
             return box.box[0], left + 2 * box.box[2]
         self._drawn.add(name)
         kind, inputs = self._gates[name]

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from symcore.metrology.tolerance import ToleranceTest as ToleranceTest
     from symcore.metrology.tolerance import required_reliability as required_reliability
     from symcore.metrology.verdict import Verdict as Verdict
+    from symcore.process.events import Event as Event
+    from symcore.process.model import Process as Process
     from symcore.renewal.loads import LoadProfile as LoadProfile
     from symcore.renewal.models import Attestation as Attestation
     from symcore.renewal.models import Renewal as Renewal
@@ -87,6 +89,8 @@ _HOMES = {
     "Normal": "laws",
     "Uniform": "laws",
     "Weibull": "laws",
+    "Event": "process.events",
+    "Process": "process.model",
     "Attestation": "renewal.models",
     "Renewal": "renewal.models",
     "LoadProfile": "renewal.loads",

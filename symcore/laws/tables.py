@@ -94,7 +94,7 @@ def inverse(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr | None:
 
 def transform(expr: sp.Expr, t: sp.Symbol, s: sp.Expr) -> sp.Expr | None:
     """Return the Laplace transform of a sum of terms c·tⁿ·exp(−b·t), which is c·n!/(s + b)ⁿ⁺¹ each."""
-    terms = _exponential_terms(expr, t)
+    terms = exponential_terms(expr, t)
     if terms is None:
         return None
     return sp.Add(*(c * sp.factorial(n) / (s + b) ** (n + 1) for (n, b), c in terms.items()))
@@ -103,7 +103,7 @@ def transform(expr: sp.Expr, t: sp.Symbol, s: sp.Expr) -> sp.Expr | None:
 _Terms = dict[tuple[int, sp.Expr], sp.Expr]
 
 
-def _exponential_terms(expr: sp.Expr, t: sp.Symbol) -> _Terms | None:
+def exponential_terms(expr: sp.Expr, t: sp.Symbol) -> _Terms | None:
     """Write `expr` as {(n, b): c}, the sum of c·tⁿ·exp(−b·t)."""
     if not expr.has(t):
         return {(0, sp.S.Zero): expr}
@@ -120,7 +120,7 @@ def _exponential_terms(expr: sp.Expr, t: sp.Symbol) -> _Terms | None:
         return None
     total: _Terms = {} if expr.is_Add else {(0, sp.S.Zero): sp.S.One}
     for argument in arguments:
-        part = _exponential_terms(argument, t)
+        part = exponential_terms(argument, t)
         if part is None or len(total) * len(part) > _MOST_TERMS:
             return None
         if expr.is_Add:

@@ -1,6 +1,6 @@
 """Availability and failures over time of a unit with repair, attestation and aged spares."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,10 @@ from numpy.polynomial import legendre
 
 from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
 from symcore.numeric.kernels.segments import CurveTable, bisect_floats
-from symcore.numeric.kernels.volterra import FlowSolution
+from symcore.numeric.kernels.volterra import FlowSolution, refined
 from symcore.numeric.kernels.volterra_links import Link, LinkKernel
 
 _SHORT_X, _SHORT_W = legendre.leggauss(5)
-# Below this share of its usual level, a value is held to the tolerance times that share.
-_NEGLIGIBLE_SHARE = 1e-3
-# The degree of the polynomials, and the share of the tolerance that a panel gets.
-_PASSES = ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5))
-# A count integrates the flow, so its error is far below that of the panels.
-_COUNTING_PASSES = ((18, 100.0), (16, 10.0), *_PASSES[1:])
 
 
 def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, tolerance: float) -> np.ndarray:
@@ -26,8 +20,7 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
     Times below the operand before it have a closed form, and get 0 here.
     `recipe` and the other operands describe the laws, and `roles` names them in the same order:
     life, and any of repair, period, attestation and spare. The role "equal" has no law and makes
-    each spare as old as the system. The equations are solved twice, with different polynomials and
-    tolerances; the difference estimates the error.
+    each spare as old as the system.
     """
     with np.errstate(all="ignore"):
         laws, (start, asked) = read_lifetimes(recipe, operands)
@@ -40,26 +33,7 @@ def renewal_measure(*operands: Any, recipe: str, roles: str, measure: str, toler
         named = dict(zip([role for role in roles.split() if role != "equal"], laws, strict=True))
         _require_resolvable(named["life"])
         process = _RenewalProcess(named, "equal" in roles.split(), max(float(times.max()), 1e-200))
-        previous = None
-        for degree, share in _COUNTING_PASSES if measure == "failures" else _PASSES:
-            local = max(min(tolerance * share, 1e-5 * min(share, 1)), 3e-14)
-            values, level, relaxed = process.measure(measure, times, degree, local)
-            if previous is not None:
-                scale = np.maximum(np.abs(values), _NEGLIGIBLE_SHARE * level) + 1e-290
-                error = np.where(values == previous, 0.0, np.abs(values - previous) / scale).max()
-                if error <= tolerance or relaxed or local == 3e-14:
-                    break
-            previous = values
-    if not error < 0.1:
-        raise ArithmeticError("The renewal equation could not be solved here. Try an earlier time.")
-    error = max(error, 1e-15)
-    if error > tolerance:
-        warnings.warn(
-            f"The renewal equation was solved to about {error:.0e} only, not to the tolerance {tolerance:g}. "
-            "Give a larger tolerance= or an earlier time.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+        values = refined(partial(process.measure, measure, times), tolerance, is_count=measure == "failures")
     result[wanted] = np.clip(values, 0.0, 1.0 if measure.endswith("availability") else None)
     return result
 

@@ -6,6 +6,8 @@ bounded even where a density is infinite or jumps. Panels shrink towards a singu
 beyond a mean life once the solution has settled.
 """
 
+import warnings
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -17,6 +19,42 @@ from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, LinkKernel
 _PANEL_BUDGET = 5000
 _WORK_BUDGET = 6e6
 _ROUNDING = 2e-16
+# Below this share of its usual level, a value is held to the tolerance times that share.
+_NEGLIGIBLE_SHARE = 1e-3
+# The degree of the polynomials, and the share of the tolerance that a panel gets.
+_PASSES = ((13, 1.0), (16, 3e-2), (14, 1e-3), (17, 3e-5))
+# A count integrates the flow, so its error is far below that of the panels.
+_COUNTING_PASSES = ((18, 100.0), (16, 10.0), *_PASSES[1:])
+
+
+def refined(
+    solve: Callable[[int, float], tuple[np.ndarray, float, bool]], tolerance: float, is_count: bool
+) -> np.ndarray:
+    """Solve with different polynomials and tolerances until two results agree; their difference is the error.
+
+    solve(degree, tolerance) gives the values, their usual level, and whether that tolerance had to give way.
+    """
+    previous = None
+    for degree, share in _COUNTING_PASSES if is_count else _PASSES:
+        local = max(min(tolerance * share, 1e-5 * min(share, 1)), 3e-14)
+        values, level, relaxed = solve(degree, local)
+        if previous is not None:
+            scale = np.maximum(np.abs(values), _NEGLIGIBLE_SHARE * level) + 1e-290
+            error = np.where(values == previous, 0.0, np.abs(values - previous) / scale).max()
+            if error <= tolerance or relaxed or local == 3e-14:
+                break
+        previous = values
+    if not error < 0.1:
+        raise ArithmeticError("The renewal equation could not be solved here. Try an earlier time.")
+    error = max(error, 1e-15)
+    if error > tolerance:
+        warnings.warn(
+            f"The renewal equation was solved to about {error:.0e} only, not to the tolerance {tolerance:g}. "
+            "Give a larger tolerance= or an earlier time.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return values
 
 
 @cache

@@ -1,0 +1,131 @@
+"""A process at a time: the flows of its regenerations, and what is earned since the last of them.
+
+A curve is (direct, densities, impulses): terms of `path_integrals` that are summed as they are, terms that are
+integrated from 0 first, and (term, its moment) for the jumps. A link is (from, to, its cumulative curve). A gauge
+is (node, curve, the terms of its density or None): the reward is the curve, or with such terms its rate.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symcore.numeric.kernels.lifetimes import read_lifetimes
+from symcore.numeric.kernels.path_integrals import Integrands
+from symcore.numeric.kernels.segments import Curve, CurveTable, running_integral
+from symcore.numeric.kernels.tanh_sinh import vouch
+from symcore.numeric.kernels.volterra import FlowSolution, refined
+from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link
+
+_PROBES = np.array([0.0, 0.13, 0.38, 0.71])  # shares of the horizon at which the reward's usual level is taken
+
+
+def reward_in_time(
+    *operands: Any, recipe: str, links: Any, gauges: Any, size: int, measure: str, tolerance: float
+) -> np.ndarray:
+    """A "probability", a "rate" or a "count" at the times in the last operand, from a regeneration in node 0.
+
+    Times below the operand before it have a closed form, and get 0 here.
+    """
+    laws, (*values, start, asked) = read_lifetimes(recipe, operands)
+    result, wanted = np.zeros(np.shape(asked)), ~((asked >= 0) & (asked < start))
+    times = np.asarray(asked, float)[wanted]
+    if not times.size:
+        return result
+    if not np.all(np.isfinite(times) & (times >= 0)):
+        raise ValueError("The time must be finite and not negative. Leave it out to get the long-run value.")
+    for law in laws:
+        at_birth, soon = law.failure(np.array([0.0, 1e-280]))
+        if not (soon - at_birth < 1e-12 and at_birth < 1):
+            raise ValueError(
+                "A clock ends at ages below 1e-280 under its law, which floats cannot resolve. "
+                "Check its parameters, or choose another unit of time."
+            )
+    system = _System(Integrands(laws, values), links, gauges, size, max(float(times.max()), 1e-200))
+    found = refined(partial(system.solve, times, measure == "count"), tolerance, is_count=measure == "count")
+    result[wanted] = np.clip(found, 0.0, 1.0) if measure == "probability" else found
+    return result
+
+
+class _Curve:
+    """A function of the time since a regeneration. What needs an integral is tabulated."""
+
+    def __init__(self, integrands: Integrands, curve: Any, horizon: float) -> None:
+        direct, densities, impulses = curve
+        self._integrands, end = integrands, horizon * (1 + 1e-9)
+        pairs = [integrands.impulses(term, moment, horizon) for term, moment in impulses]
+        moments, masses = (np.concatenate([np.empty(0), *(pair[side] for pair in pairs)]) for side in (0, 1))
+        order = np.argsort(moments)[(masses != 0)[np.argsort(moments)]]
+        self.moments, self.masses = moments[order], masses[order]
+        corners = np.unique(np.concatenate([[0.0], *(integrands.corners(t, horizon) for t in (*direct, *densities))]))
+        corners = corners[np.append(True, np.diff(corners) > 4 * SAME_MOMENT * corners[1:])]
+        self._corners = corners[(corners > 0) & (corners < end)]
+        self.breaks = np.union1d(self._corners, self.moments)
+        self._parts = self._sums(direct)
+        # A running integral looks only so far below its least end, and some laws hold mass beneath that.
+        self._least = [1e-170] * any(
+            np.ptp(law.failure(np.array([0.0, 1e-110 * horizon]))) > 1e-15 for law in integrands.laws
+        )
+        self._parts += [CurveTable(partial(self._area, density), self._corners) for density in self._sums(densities)]
+        self._jumped = np.append(0, np.cumsum(self.masses))
+
+    def _area(self, density: Curve, t: np.ndarray) -> np.ndarray:
+        return running_integral(density, np.append(t, self._least), self._corners)[: t.size].reshape(t.shape)
+
+    def _sums(self, terms: Sequence[Any]) -> list[Curve]:
+        costly = [term for term in terms if term[1] or term[3] or any(each[0] == "passage" for each in term[4])]
+        cheap = [term for term in terms if term not in costly]
+        table = [CurveTable(partial(self._sum, costly), self._corners)] if costly else []
+        return [*table, *([partial(self._sum, cheap)] if cheap else [])]
+
+    def _sum(self, terms: Sequence[Any], t: np.ndarray) -> np.ndarray:
+        values, errors = np.sum([self._integrands.value(term, t) for term in terms], axis=0)
+        if errors.any():  # the solver cannot use more digits of a value that is far below the others
+            vouch(np.abs(values) + 1e-6 * np.abs(values[np.isfinite(values)]).max(initial=0), errors)
+        return values
+
+    def scaled(self, factor: float, lag: np.ndarray, _: np.ndarray) -> np.ndarray:
+        total = self._jumped[np.searchsorted(self.moments, lag, side="right")]
+        return factor * sum((part(lag) for part in self._parts), total)
+
+
+class _System:
+    """Each flow is measured in the chance of reaching it, so that the solver resolves rare ones as well as others."""
+
+    def __init__(self, integrands: Integrands, links: Any, gauges: Any, size: int, horizon: float) -> None:
+        self._size, self._horizon, end = size, horizon, np.array([horizon])
+        curves = [(source, target, _Curve(integrands, curve, horizon)) for source, target, curve in links]
+        chances = [float(curve.scaled(1.0, end * (1 + SAME_MOMENT), end)[0]) for *_, curve in curves]
+        if np.isnan(chances).any():
+            raise ValueError("a law is undefined at ages that its clock can reach; check its parameters")
+        units = np.eye(1, size)[0]
+        for _ in range(size):
+            for (source, target, _), chance in zip(curves, chances, strict=True):
+                units[target] = max(units[target], min(units[source] * chance, 1.0))
+        self._links = [
+            Link(source, target, partial(curve.scaled, units[source] / units[target]), curve.breaks, horizon)
+            for (source, target, curve), chance in zip(curves, chances, strict=True)
+            if units[source] * chance > 1e-300
+        ]
+        self._gauges, self._impulses = list[Link](), list[tuple[int, np.ndarray, np.ndarray]]()
+        for node, data, density in (gauge for gauge in gauges if units[gauge[0]] > 1e-300):
+            curve = _Curve(integrands, data, horizon)
+            kernel = partial(curve.scaled, units[node])
+            if density is None:
+                self._gauges.append(Link(node, -1, kernel, curve.breaks, horizon))
+            else:
+                rate = partial(_Curve(integrands, (density, (), ()), horizon).scaled, units[node])
+                self._gauges.append(Link(node, -1, rate, curve.breaks, horizon, guide=kernel, is_rate=True))
+                self._impulses.append((node, curve.moments, curve.masses * units[node]))
+            self._gauges[-1].reach = horizon  # a reward need not die away
+
+    def solve(self, times: np.ndarray, is_count: bool, degree: int, tolerance: float) -> tuple[np.ndarray, float, bool]:
+        flows = FlowSolution(self._links, self._size, self._horizon, degree, tolerance, np.empty(0))
+        asked = times if is_count else np.append(times, self._horizon * _PROBES)
+        values = sum((flows.observe(gauge, asked) for gauge in self._gauges), np.zeros(asked.size))
+        for node, moments, masses in self._impulses:
+            for moment, mass in zip(moments, masses, strict=True):
+                values += np.where(asked >= moment, mass * flows.density(node, np.maximum(asked - moment, 0)), 0.0)
+        level = 0.0 if is_count else float(np.abs(values[np.isfinite(values)]).max(initial=0))
+        return values[: times.size], level, flows.relaxed

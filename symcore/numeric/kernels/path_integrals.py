@@ -1,0 +1,195 @@
+"""The integrals and series over the paths of a process between two regenerations.
+
+A term is (weight, series, conditions, levels, factors), as `symcore.process.tables` writes it. A number in it is
+a place among the values. A form is a sum of products (value, slot, ...). Slot 0 is the swept operand; each series
+adds a slot for its count, and each level of integration two, for the distances from its lower and upper limit.
+Every age is a sum of those distances, so none loses its digits near a limit.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
+from symcore.numeric.kernels.tanh_sinh import Landmarks, Panels, integrals, landmarks, vouch
+from symcore.numeric.kernels.transient import reward_at
+
+Form = Sequence[Sequence[int]]
+Slots = list[np.ndarray]
+Estimate = tuple[np.ndarray, np.ndarray]
+
+_TOLERANCES = (1e-13, 1e-13, 1e-12, 1e-10)  # by the depth of the integral
+_TIE = 4e-15
+_MOST_ROUNDS = 1 << 16
+_MOST_ROWS = 20_000
+
+
+def path_integral(*operands: Any, recipe: str, term: Any) -> np.ndarray:
+    """One term, at each value of the last operand."""
+    laws, (*values, swept) = read_lifetimes(recipe, operands)
+    found, errors = Integrands(laws, values).value(term, np.asarray(swept, float))
+    vouch(found, errors)
+    return found
+
+
+class Integrands:
+    """Evaluates terms over the same laws and values."""
+
+    def __init__(self, laws: list[Lifetime], values: Sequence[float]) -> None:
+        self.laws, self.values, self._marks = laws, values, cache(lambda law: landmarks(laws[law]))
+
+    def value(self, term: Any, swept: np.ndarray) -> Estimate:
+        found, errors = self._summed(term, [swept.ravel()])
+        return (self.values[term[0]] * found).reshape(swept.shape), (abs(self.values[term[0]]) * errors).reshape(
+            swept.shape
+        )
+
+    def form(self, form: Form, slots: Slots, absolute: bool = False) -> np.ndarray:
+        total = np.zeros(slots[0].shape)
+        for value, *places in form:
+            part = abs(self.values[value]) if absolute else self.values[value]
+            for place in places:
+                part = part * (slots[place] if place < len(slots) else 0.0)
+            total += part
+        return total
+
+    def holds(self, conditions: Sequence[tuple[Form, bool]], slots: Slots) -> np.ndarray:
+        """Times that differ only by rounding are equal: 3 × 0.1 is 0.3."""
+        passed = np.ones(slots[0].shape, bool)
+        for form, strict in conditions:
+            gap, tie = self.form(form, slots), _TIE * self.form(form, slots, absolute=True)
+            passed &= gap > tie if strict else gap >= -tie
+        return passed
+
+    def rounds(self, series: Any, counts: np.ndarray) -> np.ndarray:
+        """The chance of being at each head after so many rounds, a row for each count."""
+        power = np.array([[self.values[value] for value in row] for row in series[0]])
+        if power.size == 1:
+            return power ** counts[:, None]
+        found, whole = np.outer(np.ones(counts.size), np.eye(1, len(power))), np.floor(counts)
+        while whole.any():
+            whole, odd = np.divmod(whole, 2)
+            found[odd == 1] = found[odd == 1] @ power
+            power = power @ power
+        return found
+
+    def impulses(self, term: Any, moment: Form, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+        """The times and the masses of a term that ends at a fixed moment, one for each count of its series."""
+        slots = self._counted(term, horizon)
+        weights = self.values[term[0]] * self.holds(term[2], slots)
+        for series, counts in zip(term[1], slots[1:], strict=True):
+            weights = weights * self.rounds(series, counts)[:, series[1]]
+        masses, errors = self._where(term, slots, weights, 0)
+        vouch(masses, errors)
+        return self.form(moment, slots), masses
+
+    def corners(self, term: Any, horizon: float) -> np.ndarray:
+        """The values of the swept time at which a term may jump or bend."""
+        slots, found = self._counted(term, horizon), [np.empty(0)]
+        levels = [(form, 0.0) for form, _ in term[2]]
+        for kind, source, forms, depth in term[4]:
+            if depth == 0 and kind in ("density", "mass"):
+                levels += [(form, age) for form in forms for age in (0.0, *self.laws[source].breaks)]
+        for form, level in levels:
+            if slope := sum(self.values[value] for value, *places in form if places == [0]):
+                found.append((level - self.form(form, slots)) / slope)
+        return np.concatenate(found)
+
+    def _counted(self, term: Any, horizon: float) -> Slots:
+        """The swept time at 0, and all the counts of rounds that fit into the horizon."""
+        most = [horizon / self.form(series[2], [np.zeros(1)])[0] + 2 for series in term[1]]
+        if np.prod(most) > _MOST_ROUNDS:
+            raise ValueError("the time holds too many rounds to follow one by one; ask for an earlier one")
+        return [grid.ravel() for grid in np.meshgrid(np.zeros(1), *(np.arange(int(n), dtype=float) for n in most))]
+
+    def _summed(self, term: Any, slots: Slots) -> Estimate:
+        """Add rounds until the chance of getting further is negligible."""
+        if len(slots) > len(term[1]):
+            return self._where(term, slots, self.holds(term[2], slots).astype(float), 0)
+        _, head, period, ageing, stops = series = term[1][len(slots) - 1]
+
+        def sample(owner: np.ndarray, counts: np.ndarray, *_: Any) -> Estimate:
+            weights = self.rounds(series, counts)[:, head]
+            found, errors = self._summed(term, [*(slot[owner] for slot in slots), counts])
+            return weights * found, weights * errors
+
+        totals, errors = np.zeros((2, slots[0].size))
+        todo, done = np.arange(slots[0].size), 0
+        while todo.size and done < _MOST_ROUNDS:
+            block = np.arange(done, done + max(min(max(done // 2, 16), _MOST_ROWS // todo.size), 1), dtype=float)
+            found, doubts = (
+                a.reshape(todo.size, -1) for a in sample(todo.repeat(block.size), np.tile(block, todo.size))
+            )
+            totals[todo] += found.sum(axis=1)
+            errors[todo] += doubts.sum(axis=1)
+            done += block.size
+            ahead = [*(slot[todo] for slot in slots), np.full(todo.size, float(done))]
+            length = self.form(period, ahead)
+            left = self.rounds(series, ahead[-1][:1]).sum() * self.holds(stops, ahead)
+            left = left * np.prod([self.laws[law].survival(done * length) for law in ageing], axis=0)
+            small = 1e-16 * totals[todo]
+            todo = todo[(left > 0) & ((left > small / np.maximum(length, 1)) | (found[:, -1] * done > 10 * small))]
+        if todo.size:  # by Euler and Maclaurin, for terms that now change slowly
+            panels = Panels.between(np.full(todo.size, np.inf), [], done)
+            tail, doubts = integrals(lambda i, x, _: sample(todo[i], x + done - 0.5), panels, todo.size, 1e-12, False)
+            slope = sample(todo, np.full(todo.size, done + 0.0))[0] - sample(todo, np.full(todo.size, done - 1.0))[0]
+            totals[todo] += tail + slope / 24
+            errors[todo] += doubts + np.abs(slope) * 1e-6
+        return totals, errors
+
+    def _where(self, term: Any, slots: Slots, weights: np.ndarray, depth: int) -> Estimate:
+        """The weights times the factors that are known at this depth, times the integrals inside it."""
+        for kind, source, forms, known_at in term[4]:
+            if known_at == depth:
+                ages = [np.maximum(self.form(form, slots), 0.0) for form in forms]
+                weights = np.where(weights == 0, 0.0, weights * self._factor(kind, source, *ages))
+        errors = np.zeros(weights.shape)
+        if depth < len(term[3]) and (live := np.flatnonzero(np.isfinite(weights) & (weights != 0))).size:
+            inner, doubts = self._integrated(term, [slot[live] for slot in slots], depth)
+            errors[live] = weights[live] * doubts
+            weights[live] *= inner
+        return weights, errors
+
+    def _integrated(self, term: Any, slots: Slots, depth: int) -> Estimate:
+        width, features = term[3][depth]
+        lengths = np.full(slots[0].size, np.inf) if width is None else np.maximum(self.form(width, slots), 0.0)
+        cuts, scale, is_singular = [], 0.0, False
+        for factor, rest, from_above, is_direct in features:
+            kind, source = term[4][factor][:2]
+            marks, breaks = self._landmarks(kind, source)
+            scale, is_singular = max(scale, marks.middle), is_singular or (marks.is_singular and kind == "density")
+            for age in [*breaks, *[marks.middle] * (is_direct or marks.is_narrow)]:
+                distance = age - self.form(rest, slots)
+                cuts.append(lengths - distance if from_above else distance)
+
+        def sample(owner: np.ndarray, low: np.ndarray, high: np.ndarray) -> Estimate:
+            return self._where(term, [*(slot[owner] for slot in slots), low, high], np.ones(low.size), depth + 1)
+
+        panels = Panels.between(lengths, cuts, scale or 1.0)
+        return integrals(sample, panels, lengths.size, _TOLERANCES[len(term[3])], is_singular)
+
+    def _landmarks(self, kind: str, source: Any) -> tuple[Landmarks, Sequence[float]]:
+        if kind != "passage":
+            return self._marks(source), self.laws[source].breaks.tolist()
+        fastest = max(self.values[value] for _, key, value, _ in source[1] if key >= 0)
+        return Landmarks(1 / fastest if fastest else 1.0, False, False), ()
+
+    def _factor(self, kind: str, source: Any, age: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
+        if kind == "length":
+            return age
+        if kind == "passage":
+            distinct, places = np.unique(age, return_inverse=True)
+            return reward_at(*self.values, distinct, entries=source[1], size=source[0], share=False)[places]
+        law = self.laws[source]
+        if kind == "density":
+            return law.density(age)
+        spent = law.resource(age)
+        found = np.exp(-spent)
+        if end is not None:
+            found = np.where(found == 0, 0.0, found * np.abs(np.expm1(spent - law.resource(end))))
+        if np.isnan(found).any():  # a formula may overflow long after the last unit has failed
+            far = (age if end is None else end) > 1e6 * self._marks(source).middle
+            found = np.where(np.isnan(found) & far, 0.0 if end is None else np.nan_to_num(np.exp(-spent)), found)
+        return found

@@ -87,15 +87,18 @@ class Numbers(Core):
             return self._numeric(expr.routine.gradient(expr, symbols))
         return self._numeric([differentiate(expr, symbol) for symbol in symbols])
 
-    def export(self, language: str = "python", name: str | None = None) -> str:
+    def export(self, language: str = "python", name: str | None = None, values: Values = None) -> Any:
         """Source text in "python", "c", "octave", "excel" or "excel-sheet"; arguments follow `parameters`.
+
+        "xlsx" gives the bytes of a workbook with named inputs, which hold `values` if you give any.
 
         >>> "double K_G(" in sc.Formula("mu/(lambda + mu)", "K_G").export("c")
         True
         """
         from symcore.numeric.export import export
 
-        return export(self._source, language, str(self._name).partition("(")[0] if name is None else name)
+        name = str(self._name).partition("(")[0] if name is None else name
+        return export(self._source, language, name, self._by_name(values, {}))
 
     @property
     def _source(self) -> "Source":

@@ -14,6 +14,7 @@ from scipy import special
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.numeric.compiling import stable
 from symcore.numeric.kernels.elementary import choose, compare, exprel_minus_one, lambert_w
+from symcore.numeric.kernels.exp_differences import exp_difference
 from symcore.numeric.kernels.incomplete_gamma import gamma_share_above, gamma_share_below
 
 NAN = arb("nan")
@@ -97,6 +98,10 @@ OPERATIONS: dict[str, Operation] = {
     "log1p": Operation(np.log1p, arb.log1p, stable.log1p),
     "exprel": Operation(special.exprel, _exprel, stable.exprel),
     "exprel_minus_one": Operation(exprel_minus_one, lambda x: _exprel(x) - 1, stable.exprel_minus_one, 20),
+    # These three come only from `careful` and `bounds`, whose programs run in floating point.
+    "exp_difference": Operation(exp_difference, lambda *_: NAN, stable.exp_difference, 100),
+    "best": Operation(lambda first, _: first, lambda first, _: first, stable.best),
+    "surer": Operation(lambda error, other: np.isnan(other) | (error <= other), _comparison(-1, 0)),
     "loggamma": Operation(special.gammaln, arb.lgamma, sp.loggamma, 20),
     "polygamma": Operation(special.polygamma, _polygamma, sp.polygamma, 20),
     "gammainc": Operation(gamma_share_below, _gamma_lower, stable.gammainc, 200),

@@ -17,15 +17,21 @@ def _head(name: str) -> Any:
 
 expm1, log1p, exprel, exprel_minus_one = map(_head, ("expm1", "log1p", "exprel", "exprel_minus_one"))
 gammainc, gammaincc = _head("gammainc"), _head("gammaincc")
+best = _head("best")  # of two equal expressions, the one whose rounding error turns out smaller
+exp_difference = _head("exp_difference")  # the divided difference of exp over its arguments
 magnitude = _head("magnitude")  # SymPy's Abs would bring in real and imaginary parts
-if_negative = _head("if_negative")  # of (x, yes, no); a Piecewise multiplies the branches of any around it
+# Of (x, yes, no), where either serves at x = 0. A Piecewise would multiply the branches of any around it.
+if_negative = _head("if_negative")
 
 # f(x) - 1, for each f that comes close to 1.
-_MINUS_ONE: dict[type, Callable[..., sp.Expr]] = {
+MINUS_ONE: dict[type, Callable[..., sp.Expr]] = {
     sp.exp: expm1,
+    sp.cos: lambda x: -2 * sp.sin(x / 2) ** 2,
+    sp.cosh: lambda x: 2 * sp.sinh(x / 2) ** 2,
     exprel: exprel_minus_one,
     Phi: lambda z: -Phi(-z),
     sp.erf: lambda x: -sp.erfc(x),
+    sp.erfc: lambda x: -sp.erf(x),
     gammainc: lambda a, x: -gammaincc(a, x),
     gammaincc: lambda a, x: -gammainc(a, x),
 }
@@ -55,10 +61,15 @@ def _rewrite(part: sp.Basic) -> sp.Basic:
         return _relative_exponential(part)
     if isinstance(part, sp.log) and part.args[0].is_Add and part.args[0].as_coeff_Add()[0] == 1:
         return log1p(part.args[0] - 1)
-    if isinstance(part, sp.lowergamma | sp.uppergamma):
-        regularised = gammainc if isinstance(part, sp.lowergamma) else gammaincc
-        return regularised(*part.args) * sp.gamma(part.args[0], evaluate=False)
-    return part
+    return regularised(part) or part
+
+
+def regularised(part: sp.Basic) -> sp.Expr | None:
+    """An incomplete gamma function as a share of the complete one."""
+    if not isinstance(part, sp.lowergamma | sp.uppergamma):
+        return None
+    share = gammainc if isinstance(part, sp.lowergamma) else gammaincc
+    return share(*part.args) * sp.gamma(part.args[0], evaluate=False)
 
 
 def _complement(total: sp.Add) -> sp.Expr | None:
@@ -67,9 +78,9 @@ def _complement(total: sp.Add) -> sp.Expr | None:
         factors = sp.Mul.make_args(term)
         for factor in factors:
             weight = sp.Mul(*(other for other in factors if other is not factor))
-            if factor.func in _MINUS_ONE and -weight in total.args:
+            if factor.func in MINUS_ONE and -weight in total.args:
                 rest = [other for other in total.args if other not in (term, -weight)]
-                return _rewrite(sp.Add(_rewrite(weight * _MINUS_ONE[factor.func](*factor.args)), *rest))
+                return _rewrite(sp.Add(_rewrite(weight * MINUS_ONE[factor.func](*factor.args)), *rest))
     return None
 
 

@@ -1,11 +1,12 @@
-"""Formulas as source text in other languages."""
+"""Formulas as source text in other languages, and as workbooks."""
 
 from collections.abc import Callable, Mapping
 
 from symcore.errors import SymcoreError, listing, suggestion
-from symcore.numeric.export import c, excel, octave, python
+from symcore.numeric.export import c, excel, octave, python, workbook
 from symcore.numeric.export.source import Exportable, Source
 
+_WORKBOOKS = ("xlsx", "workbook")
 _LANGUAGES: dict[str, Callable[[Source, str], str]] = {
     "python": lambda source, name: python.module({name: source}),
     "c": c.function,
@@ -16,13 +17,17 @@ _LANGUAGES: dict[str, Callable[[Source, str], str]] = {
 }
 
 
-def export(source: Source, language: str, name: str, values: Mapping[str, object] | None = None) -> str:
-    if str(language).lower() not in _LANGUAGES:
+def export(source: Source, language: str, name: str, values: Mapping[str, object]) -> str | bytes:
+    target, targets = str(language).lower(), [*_LANGUAGES, *_WORKBOOKS]
+    if target not in targets:
         raise SymcoreError(
-            f"There is no export to {language!r}.{suggestion(language, _LANGUAGES)} "
-            f"The targets are {listing(_LANGUAGES)}."
+            f"There is no export to {language!r}.{suggestion(language, targets)} The targets are {listing(targets)}."
         )
-    return _LANGUAGES[language.lower()](source, str(name))
+    if target in _WORKBOOKS:
+        return workbook.workbook(source, str(name), values)
+    if values:
+        raise SymcoreError("Only a workbook holds values. To build them into source code, call subs() first.")
+    return _LANGUAGES[target](source, str(name))
 
 
 def python_module(formulas: Mapping[str, Exportable], title: str) -> str:

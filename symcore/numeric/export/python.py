@@ -4,8 +4,9 @@ import ast
 import inspect
 import keyword
 import math
+import re
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from importlib import import_module
 from typing import Any
@@ -19,11 +20,11 @@ from symcore.numeric.export.names import Names
 from symcore.numeric.export.source import CannotHold, Source, plain
 from symcore.numeric.export.tables import in_registers, wrapped
 from symcore.numeric.export.writer import Term, Writer
-from symcore.numeric.kernels import elementary, points
+from symcore.numeric.kernels import elementary, exp_differences, incomplete_gamma, points
 from symcore.numeric.tape import Tape
 
 _KERNELS = "symcore.numeric.kernels"
-_RESERVED = {*keyword.kwlist, "np", "special", "partial", "SimpleNamespace", "ValueError", "float", "locals"}
+_RESERVED = {*keyword.kwlist, "np", "special", "partial", "SimpleNamespace", "ValueError", "float", "locals", "bounded"}
 
 _TEMPLATES = {
     **{name: f"np.{name}({{0}})" for name in ("sqrt", "exp", "log", "expm1", "log1p", "abs", "floor", "ceil")},
@@ -37,9 +38,11 @@ _TEMPLATES = {
     "min": "np.minimum({0}, {1})",
     "max": "np.maximum({0}, {1})",
     "where": "np.where({0}, {1}, {2})",
+    "surer": "(np.isnan({1}) | ([0] <= [1]))",
     "exprel_minus_one": "_elementary.exprel_minus_one({0})",
     "lambertw": "_elementary.lambert_w({0}, {1})",
 }
+_GAMMA_SHARES = {"gammainc": incomplete_gamma.gamma_share_below, "gammaincc": incomplete_gamma.gamma_share_above}
 # A solver's failure is a NaN, which a plain comparison would turn into the choice of a branch.
 _KEEPING_NAN = {
     "lt": "_elementary.compare(np.less, {0}, {1})",
@@ -53,6 +56,25 @@ _CHECKED = '''def _checked(value, failures=()):
     if np.isnan(value).any():
         raise ValueError(failures[0] if failures else "the formula is undefined at these values")
     return np.array(value, dtype=float) if np.ndim(value) else float(value)'''
+
+_TRUSTED = '''def _trusted(bounded, *arguments):
+    """The value if it has nine digits, or else ValueError.
+
+    Beside a zero, which a search for it closes in on, it is enough that the error is less than a change
+    in the twelfth digit of the arguments that have so many.
+    """
+    value, error = bounded(*arguments)
+    lost = ~np.less(error, 5e-10 * np.abs(value) + 1e-200) & ~np.isnan(value)
+    if lost.any():
+        digits = [x * 10.0 ** (8 - np.floor(np.log10(np.abs(x)))) for x in arguments]
+        steps = [(lost & (np.abs(x - np.round(x)) > 1e-5)) * 1e-12 / (i + 1) ** 0.5 for i, x in enumerate(digits)]
+        (below, of_below), (above, of_above) = (
+            bounded(*[x * (1 + side * step) for x, step in zip(arguments, steps)]) for side in (-1, 1)
+        )
+        steep = (np.abs(below - value) > error + of_below) & (np.abs(above - value) > error + of_above)
+        if np.any(lost & ~(steep & ((below > value) != (above > value)))):
+            raise ValueError("rounding would leave fewer than nine digits at these values; symcore itself has them")
+    return value'''
 
 _RUN = '''def _run(steps, count, inputs):
     """Run a table of steps, each an operation, its two operands and the place of its result."""
@@ -131,6 +153,7 @@ def _pasted(module: str) -> tuple[str, list[str]]:
 
 class _Python(Writer):
     language, infinity, undefined = "Python", "np.inf", "np.nan"
+    solves = True
 
     def __init__(self, shared: _Module, names: Names, symbols: Mapping[sp.Symbol, str], implicit: bool) -> None:
         super().__init__(names, symbols)
@@ -152,6 +175,15 @@ class _Python(Writer):
         values = self.assign(f"_run({self.shared.table(tape, steps)}, {count}, [{', '.join(t.text for t in inputs)}])")
         return [Term(f"{values}[{output}]") for output in outputs]
 
+    def operation(self, operation: str, *operands: Term) -> Term:
+        if operation in _GAMMA_SHARES and not re.fullmatch(r"\d{1,2}\.\d+", operands[0].text):
+            # SciPy's own lose digits at a large order.
+            return Term(f"{self.shared.kernel(_GAMMA_SHARES[operation])}({operands[0].text}, {operands[1].text})")
+        return super().operation(operation, *operands)
+
+    def exp_difference(self, nodes: Sequence[Term]) -> Term:
+        return Term(f"{self.shared.kernel(exp_differences.exp_difference)}({', '.join(node.text for node in nodes)})")
+
     def solved(self, node: sp.Expr) -> str:
         kernel, operands = as_kernel(node)
         numbers = iter(self.write([each for each in operands if not isinstance(each, sp.Lambda)]))
@@ -169,6 +201,7 @@ class _Python(Writer):
         own = {variable: self.names.temporary("u") for variable in function.variables}
         inner = _Python(self.shared, self.names, own | outer, implicit=True)
         inner.failures = "None"
+        inner.nonnegative = [each for each in self.nonnegative if each.free_symbols <= outer.keys()]
         (result,), name = inner.write([function.expr]), self.names.temporary("f")
         self.used |= inner.used
         self.lines.append(f"def {name}({', '.join((own | outer).values())}):")
@@ -182,14 +215,24 @@ def _function(shared: _Module, name: str, source: Source, expr: sp.Expr) -> str:
     implicit = kind_of(sp.Tuple(expr, *(test for test, _ in breaches))) == "implicit"
     symbols = dict(zip(map(sp.Symbol, source.parameters), arguments, strict=True))
     writer = _Python(shared, names, symbols, implicit)
-    (result,) = writer.write([expr], breaches)
+    value, error = writer.result(expr, source)
     if any("_elementary" in writer.templates[operation] for operation in writer.used):
         shared.include(elementary.__name__)
     title, *notes = source.header(arguments) or [name]
     lines = [f'"""{title}', "", *notes, '"""'] if notes else [f'"""{title}"""']
+    steps, result = writer.lines, value.text
+    if error is not None:
+        shared.parts["_trusted"] = _TRUSTED
+        lines += [
+            "",
+            f"def bounded({', '.join(arguments)}):",
+            '    """The value, and a bound on its rounding error."""',
+        ]
+        lines += [*(f"    {line}" for line in (*steps, f"return {result}, {error.text}")), ""]
+        steps, result = [], f"_trusted({', '.join(['bounded', *arguments])})"
     lines += [f"{argument} = np.asarray({argument}, dtype=float)" for argument in arguments]
     lines += ["_failures = []"] * implicit + ['with np.errstate(all="ignore"):']
-    lines += [f"    {line}" for line in (*writer.lines, f"return _checked({result.text}{', _failures' * implicit})")]
+    lines += [f"    {line}" for line in (*steps, f"return _checked({result}{', _failures' * implicit})")]
     return f"def {name}({', '.join(arguments)}):\n" + textwrap.indent("\n".join(lines), "    ")
 
 
@@ -202,5 +245,6 @@ def module(sources: Mapping[str, Source], title: str = "") -> str:
     imports += ["from types import SimpleNamespace"] * ("SimpleNamespace(" in body)
     imports += [""] * bool(imports) + ["import numpy as np"] + ["from scipy import special"] * ("special." in body)
     summary = f"{plain(title)}\n\n" if title else ""
-    head = f'"""{summary}Generated by symcore. Arguments may be arrays; a broken condition raises ValueError."""'
+    note = "Generated by symcore. Arguments may be arrays; a broken condition or a loss of digits raises ValueError."
+    head = f'"""{summary}{note}"""'
     return "\n".join([head, "", *imports, "", "", body, ""])

@@ -1,3 +1,69 @@
+// The lesser of two numbers. fmin would pass over a NAN.
+static double SELF_min(double a, double b)
+{
+    return a < b || isnan(a) ? a : b;
+}
+
+
+// The greater of two numbers. fmax would pass over a NAN.
+static double SELF_max(double a, double b)
+{
+    return a > b || isnan(a) ? a : b;
+}
+
+
+// The value if it has nine digits, or else NAN. Beside a zero, which a search for it closes in on, it is enough
+// that the error is less than a change in the twelfth digit of the arguments that have so many.
+// x holds the n arguments and room for n more.
+static double SELF_trusted(double (*bounded)(const double *, double *), int n, double *x)
+{
+    double error = 0.0, changes[2];
+    const double value = bounded(x, &error);
+    if (error < 5e-10 * fabs(value) + 1e-200) return value;
+    for (int side = 0; side < 2; side++) {
+        double other = 0.0;
+        for (int i = 0; i < n; i++) {
+            const double digits = x[i] * pow(10.0, 8.0 - floor(log10(fabs(x[i]))));
+            const double step = fabs(digits - round(digits)) > 1e-5 ? 1e-12 / sqrt(i + 1.0) : 0.0;
+            x[n + i] = x[i] * (side ? 1.0 + step : 1.0 - step);
+        }
+        changes[side] = bounded(x + n, &other) - value;
+        if (!(fabs(changes[side]) > error + other)) return NAN;
+    }
+    return (changes[0] > 0.0) != (changes[1] > 0.0) ? value : NAN;
+}
+
+
+// The divided difference of exp over up to 8 nodes, which it sorts: by Newton's table where they lie apart,
+// and by a series of positive terms where they are close.
+static double SELF_exp_difference(int n, double *x)
+{
+    double table[8], terms[8];
+    for (int i = 1; i < n; i++)
+        for (int j = i; j > 0 && x[j] < x[j - 1]; j--) {
+            const double lower = x[j];
+            x[j] = x[j - 1], x[j - 1] = lower;
+        }
+    for (int i = 0; i < 8; i++) table[i] = i < n ? exp(x[i]) : 0.0;
+    for (int order = 1; order < n; order++)
+        for (int i = 0; i + order < n; i++) {
+            double total = 1.0;
+            if (!(x[i + order] - x[i] < order)) {
+                table[i] = (table[i + 1] - table[i]) / (x[i + order] - x[i]);
+                continue;
+            }
+            for (int k = 0; k < order; k++) terms[k] = 1.0;
+            for (int m = 1; m < 16 + 4 * order; m++) {
+                double sum = 0.0;
+                for (int k = 0; k < order; k++) terms[k] = sum += terms[k] * (x[i + k + 1] - x[i]) / (m + order);
+                total += sum;
+            }
+            table[i] = exp(x[i]) * total / tgamma(order + 1.0);
+        }
+    return table[0];
+}
+
+
 // (exp(x) - 1)/x, which is 1 at 0.
 static double SELF_exprel(double x)
 {
@@ -77,11 +143,13 @@ static void SELF_multiply(int n, const double *left, const double *right, double
 
 
 // A Markov chain's mean reward at time t, by a matrix exponential that adds only positive numbers, so it stays
-// accurate where a sum of exponentials cancels. A place is (from, to) for a rate and (state, -1) for a reward.
-static double SELF_reward_at(int n, int count, const int *places, const double *amounts, double t)
+// accurate where a sum of exponentials cancels. A place is (from, to) for a rate, (state, -1) for a reward and
+// (state, -3) for a probability at time 0, without which the start is state 0. work has room for 4n*n + n numbers.
+static double SELF_reward_at(int n, int count, const int *places, const double *amounts, double t, double *work)
 {
-    double jumps[n * n], term[n * n], power[n * n], spare[n * n], totals[n], pace = 0.0, mean = 0.0;
-    int squarings = 0;
+    double *jumps = work, *term = jumps + n * n, *power = term + n * n, *spare = power + n * n;
+    double *totals = spare + n * n, pace = 0.0, mean = 0.0;
+    int squarings = 0, spread = 0;
     for (int i = 0; i < n * n; i++) jumps[i] = 0.0, term[i] = power[i] = i % (n + 1) == 0;
     for (int i = 0; i < n; i++) totals[i] = 0.0;
     for (int k = 0; k < count; k++) {
@@ -104,7 +172,13 @@ static double SELF_reward_at(int n, int count, const int *places, const double *
             for (int j = 0; j < n; j++) power[i * n + j] = next[i * n + j] / sum;
         }
     }
+    for (int j = 0; j < n; j++) totals[j] = 0.0;
     for (int k = 0; k < count; k++)
-        if (places[2 * k + 1] == -1) mean += amounts[k] * power[places[2 * k]];
+        if (places[2 * k + 1] == -3) {
+            for (int j = 0; j < n; j++) totals[j] += amounts[k] * power[places[2 * k] * n + j];
+            spread = 1;
+        }
+    for (int k = 0; k < count; k++)
+        if (places[2 * k + 1] == -1) mean += amounts[k] * (spread ? totals : power)[places[2 * k]];
     return mean;
 }

@@ -51,6 +51,18 @@ class Source:
             for part in sp.ordered(sp.And.make_args(test))
         ]
 
+    def nonnegative(self) -> list[sp.Expr]:
+        """What cannot be negative once the conditions have been checked."""
+        found = []
+        for breach, _ in self.breaches():
+            if isinstance(breach, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+                low, high = breach.gts, breach.lts
+                found.append(high - low)
+                if low.is_Number and low >= 0:
+                    bare = high.as_coeff_Mul()[1] if high.as_coeff_Mul()[0] > 0 else high
+                    found.append(bare.base if bare.is_Pow and bare.exp == -1 else bare)
+        return list(dict.fromkeys(found))
+
     def header(self, arguments: Sequence[str]) -> list[str]:
         """Lines for a comment: what the function is, and which arguments have new names."""
         lines = [self.title or self.name]

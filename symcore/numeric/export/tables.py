@@ -2,11 +2,12 @@
 
 import textwrap
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcore.algebra.implicit import Call
+from symcore.numeric.kernels.chains import Entries
 from symcore.numeric.kernels.transient import reward_at
 from symcore.numeric.tape import Tape
 
@@ -21,6 +22,14 @@ class Registers(NamedTuple):
     outputs: list[int]
 
 
+class Chain(NamedTuple):
+    """As `kernels.chains` lays it out. The last operand is the time."""
+
+    size: int
+    entries: Entries
+    operands: tuple[sp.Expr, ...]
+
+
 def in_registers(tape: Tape) -> Registers:
     """Each result goes where a value lies that is no longer read."""
     home, free, last_read = list(range(tape.inputs)), list[int](), tape.lifetimes[0].tolist()
@@ -33,13 +42,17 @@ def in_registers(tape: Tape) -> Registers:
     return Registers(steps, count, [home[slot] for slot in tape.outputs])
 
 
-def small_chain_in_time(node: sp.Expr) -> dict[str, Any] | None:
-    """The entries and the size, if the node is a measure in time that a dense matrix exponential can give."""
-    if not isinstance(node, Call) or getattr(node.routine, "function", None) is not reward_at:
+def small_chain_in_time(node: sp.Expr) -> Chain | None:
+    """The chain, if the node is a measure in time that a dense matrix exponential can give."""
+    if not isinstance(node, Call):
         return None
-    options = dict(node.routine.options)
-    plain = not any(map(options.get, ("slope", "order", "spread")))
-    return options if plain and options["size"] <= _LARGEST_CHAIN else None
+    node = node.routine.alone(node) if hasattr(node.routine, "alone") else node
+    if getattr(node.routine, "function", None) is not reward_at:
+        return None
+    options = {key: value for key, value in node.routine.options if value}
+    if options.keys() - {"entries", "size", "share", "spread"} or options["size"] > _LARGEST_CHAIN:
+        return None
+    return Chain(options["size"], options["entries"], node.operands)
 
 
 def wrapped(items: Iterable[object], indent: str) -> list[str]:

@@ -7,9 +7,13 @@ from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
+from symcore.algebra.implicit import kind_of
+from symcore.numeric.compiling.bounds import Bounding
+from symcore.numeric.compiling.careful import careful
 from symcore.numeric.compiling.program import Instruction, Program, lower
+from symcore.numeric.compiling.stable import best
 from symcore.numeric.export.names import Names
-from symcore.numeric.export.source import CannotHold
+from symcore.numeric.export.source import CannotHold, Source
 from symcore.numeric.tape import ADD, DIV, MUL, SHARE, SUB, Tape
 
 TEST, SUM, PRODUCT, ATOM = range(4)
@@ -42,12 +46,16 @@ class Writer:
     undefined: ClassVar[str]
     longest_inline: ClassVar[float] = 70
     longest_tape: ClassVar[float] = 3000  # a longer one is a table, which compilers take far better
+    solves: ClassVar[bool] = False  # whether it has solvers for implicit values
+    roundings: ClassVar[Mapping[str, float]] = {}  # the error of its functions, where it exceeds SciPy's
+    most_nodes, most_forms, checks_digits = 8, 4, True  # what it can afford for the sake of digits
 
     def __init__(self, names: Names, symbols: Mapping[sp.Symbol, str], prefix: str = "") -> None:
         self.prefix = prefix
         self.names, self.lines = names, list[str]()
         self.known: dict[sp.Expr, Term] = {symbol: Term(name, is_name=True) for symbol, name in symbols.items()}
         self.used: set[str] = set()
+        self.nonnegative: list[sp.Expr] = []
 
     def assign(self, text: str) -> str:
         """Add a statement that names a value, and return the name."""
@@ -61,6 +69,10 @@ class Writer:
         """Add statements that run a long tape from a table, and return its outputs."""
         raise NotImplementedError
 
+    def exp_difference(self, nodes: Sequence[Term]) -> Term:
+        """The divided difference of exp over these nodes."""
+        raise NotImplementedError
+
     def solved(self, node: sp.Expr) -> str:
         """The text of an integral, a root or another implicit value."""
         what = "an integral" if isinstance(node, sp.Integral) else f"the equation for {node.routine.name}"
@@ -69,10 +81,37 @@ class Writer:
             "solver for it. Export it to 'python', or tabulate its values."
         )
 
-    def write(self, exprs: Sequence[sp.Expr], breaches: Sequence[tuple[sp.Basic, str]] = ()) -> list[Term]:
-        """Add the checks and the statements that `exprs` need, and return their terms."""
-        program = self._unrolled(lower([*(test for test, _ in breaches), *exprs]))
-        messages = dict(zip(program.outputs, (message for _, message in breaches), strict=False))
+    def result(self, expr: sp.Expr, source: Source) -> tuple[Term, Term | None]:
+        """Add the checks and the statements of a formula. Return its value, and its error if that may matter."""
+        self.nonnegative = source.nonnegative()
+        breaches = source.breaches(implicit=self.solves)
+        tests, form = [test for test, _ in breaches], self.rewritten(expr)
+        bounding, outputs = self._bounded([*tests, form])
+        other = source.forms.computed
+        if expr is not other and bounding.doubt(outputs[-1]) is not None and kind_of(other) == "closed":
+            bounding, outputs = self._bounded([*tests, best(form, self.rewritten(other))])
+        doubt = bounding.doubt(outputs[-1]) if self.checks_digits else None
+        program = bounding.program([*map(bounding.value, outputs), *([] if doubt is None else [doubt])])
+        value, *error = self._written(program, [message for _, message in breaches])
+        return value, error[0] if error else None
+
+    def write(self, exprs: Sequence[sp.Expr]) -> list[Term]:
+        """Add the statements that the operands of a solver need, and return their terms."""
+        bounding, outputs = self._bounded([self.rewritten(expr) for expr in exprs])
+        return self._written(bounding.program([bounding.value(output) for output in outputs]), [])
+
+    def rewritten(self, expr: sp.Expr) -> sp.Expr:
+        return careful(expr, self.nonnegative, self.roundings, self.most_nodes, self.most_forms)
+
+    def _bounded(self, exprs: Sequence[sp.Basic]) -> tuple[Bounding, Sequence[int]]:
+        program = lower([*exprs, *self.nonnegative])
+        outputs, signed = program.outputs[: len(exprs)], set(program.outputs[len(exprs) :])
+        return Bounding(program, signed, self.roundings), outputs
+
+    def _written(self, program: Program, messages: Sequence[str]) -> list[Term]:
+        """The first outputs are breaches, with these messages; the terms of the others are returned."""
+        program = self._unrolled(program)
+        refusals = dict(zip(program.outputs, messages, strict=False))
         uses = self._uses(program)
         terms: list[Term] = []
         tables: dict[int, list[Term]] = {}
@@ -88,13 +127,13 @@ class Writer:
             elif operation == "constant":
                 term = self._constant(float(payload))
             else:
-                term = self._operation(operation, [terms[i] for i in operands])
+                term = self.operation(operation, *(terms[i] for i in operands))
                 if uses[position] > 1 or len(term.text) > self.longest_inline:
                     term = self.named(term)
             terms.append(term)
-            if position in messages:
-                self.refuse(term, messages[position])
-        return [terms[position] for position in program.outputs[len(breaches) :]]
+            if position in refusals:
+                self.refuse(term, refusals[position])
+        return [terms[position] for position in program.outputs[len(messages) :]]
 
     def _uses(self, program: Program) -> Counter[int]:
         """How often the text of each value is needed."""
@@ -122,7 +161,9 @@ class Writer:
     def number(self, value: float) -> str:
         return repr(value)
 
-    def _operation(self, operation: str, operands: list[Term]) -> Term:
+    def operation(self, operation: str, *operands: Term) -> Term:
+        if operation == "exp_difference":
+            return self.exp_difference(operands)
         if operation in self.templates:
             self.used.add(operation)
             template = self.templates[operation].replace("SELF_", self.prefix)

@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 
@@ -9,7 +11,7 @@ import sympy as sp
 import symcore as sc
 from symcore.algebra.functions import PhiInverse
 
-LANGUAGES = ["python", "c", "octave", "excel", "excel-sheet"]
+LANGUAGES = ["python", "c", "octave", "excel", "excel-sheet", pytest.param("xlsx", marks=pytest.mark.slow)]
 WITH_ROUTINES = LANGUAGES[:3]
 x, a = sp.symbols("x a")
 
@@ -42,12 +44,13 @@ PAPER = {"T_f": 1000, "T_d": 0.1, "T_r": 24, "T_c": 8, "T_s": 0.1, "alpha": 0.01
 
 
 def assert_agree(found, expected, language):
-    tolerance = 1e-11 if "excel" in language else 1e-12  # LibreOffice's own special functions
+    tolerance = 1e-12 if language in WITH_ROUTINES else 1e-11  # LibreOffice's own special functions
     for place, (values, references) in enumerate(zip(found, expected, strict=True)):
         wanted = [r if r is None else pytest.approx(float(r), rel=tolerance, abs=0) for r in references]
         assert values == wanted, f"case {place}"
 
 
+@pytest.mark.filterwarnings("ignore:.*λ")
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_exported_code_agrees_with_mpmath(language, run, models, duplex):
     cases = [(sc.Formula(text), [{"x": value} for value in values]) for text, _, values in FUNCTIONS]
@@ -87,10 +90,34 @@ def test_measures_in_time_survive_poles_that_meet(language, run, duplex):
     assert_agree(run(language, cases), expected, language)
 
 
-def test_a_spreadsheet_refuses_where_exponentials_cancel(run):
+def test_one_cell_takes_two_poles_that_meet(run):
     stages = sc.MarkovChain({(0, 1): "a", (1, 2): "b"}, up=[0, 1], start=0).reliability()
     points = [{"a": 1, "b": b, "t": 1} for b in (2, 1 + 1e-12, 1)]
-    assert_agree(run("excel", [(stages, points)]), [[stages(points[0]), None, None]], "excel")
+    assert_agree(run("excel", [(stages, points)]), [[stages(point) for point in points]], "excel")
+
+
+@pytest.mark.parametrize("language", WITH_ROUTINES)
+def test_a_start_may_be_spread(language, run):
+    rates = [(0, 1, 1), (1, 0, 1), (1, 2, 1), (2, 1, 1), (2, 3, 1)]
+    chain = sc.MarkovChain(rates, up=[0, 1, 2], start={1: "p", 2: "1 - p"})
+    cases = [(formula, [{"p": 0.3, "t": 2}]) for formula in (chain.reliability(), chain.probabilities("t")[3])]
+    assert_agree(run(language, cases), [[formula(*points)] for formula, points in cases], language)
+
+
+def test_a_branch_that_is_not_taken_stays_real_for_matlab(run):
+    delayed = sc.Lognormal(1, 0.5) + sc.Deterministic(10)
+    outside = sp.Piecewise((sp.erf(sp.sqrt(x)) + sp.loggamma(x) + sp.gamma(x**0.3), x > 0), (7, True))
+    cases = [(delayed.survival("x"), [{"x": 3}, {"x": 13}]), (sc.Formula(outside), [{"x": -2.5}, {"x": 2}])]
+    assert_agree(run("octave", cases), [[formula(point) for point in points] for formula, points in cases], "octave")
+
+
+def test_c_also_compiles_as_cpp(tmp_path, duplex):
+    formulas = [duplex.reliability(), (sc.Exponential("template") + sc.Exponential("DOMAIN")).failure("t")]
+    (tmp_path / "all.cpp").write_text("".join(f.export("c", f"f{n}") for n, f in enumerate(formulas)))
+    if shutil.which("g++") or "CI" in os.environ:
+        subprocess.run(["g++", "-pedantic", "-Wall", "-Werror", "-fsyntax-only", tmp_path / "all.cpp"], check=True)
+    else:
+        pytest.skip("g++ is not installed")
 
 
 @pytest.mark.parametrize("language", [*WITH_ROUTINES, "excel-sheet"])
@@ -143,8 +170,8 @@ def test_an_unknown_target_gets_a_suggestion():
 
 
 def test_a_shared_part_is_computed_once():
-    body = sc.Formula("sin(a*x)/(1 + sin(a*x))").export("c").partition("{")[2]
-    assert body.count("sin(") == 1
+    body = sc.Formula("tanh(a*x)/(1 + tanh(a*x)^2)").export("c").partition("{")[2]
+    assert body.count("tanh(") == 1
 
 
 @pytest.mark.parametrize("language", WITH_ROUTINES)

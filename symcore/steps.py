@@ -7,8 +7,9 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.building import substitute
-from symcore.algebra.calculus import is_defined, leading_term
+from symcore.algebra.limits import relation_near
 from symcore.algebra.parsing import parse_relation, plain_symbols
+from symcore.algebra.signs import Facts
 from symcore.errors import SymcoreError
 
 
@@ -96,7 +97,7 @@ class Condition:
             relation = substitute(self.relation, involved)
         except (TypeError, ValueError):
             relation = sp.nan
-        if not is_defined(relation):
+        if relation.has(sp.nan, sp.zoo, sp.AccumBounds):
             # A rate 1/T at T = 0, say: the sign of its limit decides.
             near = self
             for symbol, value in involved.items():
@@ -113,17 +114,7 @@ class Condition:
         """The condition as `symbol` tends to `point`."""
         if self.relation is None or not self.relation.has(symbol):
             return self
-
-        def near(relation: sp.Basic) -> sp.Basic:
-            leading = leading_term(relation.lhs - relation.rhs, symbol, point)
-            if leading:
-                return relation.func(leading[0], 0)
-            try:
-                return substitute(relation, {symbol: point})
-            except (TypeError, ValueError):
-                return sp.true
-
-        relation = self.relation.replace(lambda part: part.is_Relational and part.has(symbol), near)
+        relation = relation_near(self.relation, symbol, point)
         return Condition(
             relation,
             f"{self.reason} (at {symbol} = {_decimal(point)})" if relation is sp.false else self.reason,
@@ -160,16 +151,10 @@ class Conditions(tuple[Condition, ...]):
         """What calls check."""
         return [each.relation for each in self if each.relation is not None]
 
-    def _positive(self) -> set[sp.Symbol]:
-        """The parameters that these keep from being negative."""
-        found = set()
-        for relation in (each.relation for each in self):
-            if isinstance(relation, sp.Lt | sp.Le | sp.Gt | sp.Ge) and relation.lts == 0:
-                number, rest = relation.gts.as_coeff_Mul()
-                base, exponent = rest.as_base_exp()
-                if number > 0 and base.is_Symbol and abs(exponent) == 1:
-                    found.add(base)
-        return found
+    @property
+    def facts(self) -> Facts:
+        """What they say about signs."""
+        return Facts(self.relations)
 
     def _repr_markdown_(self) -> str:
         from symcore.display.typesetting.derivation import conditions_markdown

@@ -1,8 +1,10 @@
 """Building and rebuilding expressions without letting SymPy start an enormous exact computation."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symcore.errors import SymcoreError
 
@@ -70,6 +72,12 @@ def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     if function is sp.Pow:
         check_power(*arguments)
         return _power(*arguments)
+    if function is ExprCondPair:
+        return ExprCondPair(arguments[0], comparable(arguments[1]))
+    if function is sp.Integral and all(isinstance(limit, sp.Tuple) for limit in arguments[1:]) and arguments[0] != 0:
+        integral = sp.Expr.__new__(sp.Integral, *arguments)  # SymPy would lift cases out of the roots within it
+        integral.is_commutative = True
+        return integral
     if function is sp.Abs and not arguments[0].is_number:
         return sp.Abs(*arguments, evaluate=False)  # SymPy takes parameters for complex, and brings in re and im
     if function is sp.exp:
@@ -81,6 +89,36 @@ def apply(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     return function(*arguments)
 
 
+class HiddenCases(sp.Expr):
+    """A Piecewise that SymPy does not take for one."""
+
+    is_commutative = True
+
+    @property
+    def revealed(self) -> sp.Expr:
+        return sp.Piecewise(*self.args)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer._print(self.revealed))
+
+    _latex = _sympystr
+
+
+def comparable(test: sp.Basic) -> sp.Basic:
+    """The test, fit to choose a case. SymPy would try for ever to lift nested cases out of an integral or a root."""
+
+    def hidden(part: sp.Basic) -> sp.Basic | None:
+        if isinstance(part, sp.Piecewise):
+            return HiddenCases(*(sp.Tuple(*(rebuild(each, hidden) for each in pair)) for pair in part.args))
+        return None
+
+    def in_scopes(part: sp.Basic) -> sp.Basic | None:
+        return rebuild(part, hidden) if isinstance(part, sp.Lambda | sp.Integral) else None
+
+    is_nested = any(value.atoms(sp.Piecewise) for each in test.atoms(sp.Piecewise) for value, _ in each.args)
+    return rebuild(test, in_scopes) if is_nested else test
+
+
 def rebuild(expr: sp.Basic, replace: Callable[[sp.Basic], sp.Basic | None]) -> sp.Basic:
     """Put replace(part) for each outermost part where it is not None; shared parts are visited once."""
     done: dict[sp.Basic, sp.Basic] = {}
@@ -90,14 +128,15 @@ def rebuild(expr: sp.Basic, replace: Callable[[sp.Basic], sp.Basic | None]) -> s
             new = replace(part)
             if new is None:
                 arguments = tuple(visit(argument) for argument in part.args)
-                new = part if arguments == part.args else _reassemble(part, arguments)
+                new = part if arguments == part.args else reassemble(part, arguments)
             done[part] = new
         return done[part]
 
     return visit(expr)
 
 
-def _reassemble(part: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
+def reassemble(part: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
+    """The same operation on other arguments."""
     try:
         return apply(part.func, *arguments)
     except Oversized:

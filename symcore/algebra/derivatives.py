@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from symcore.algebra.building import rebuild, substitute, with_own_variable
+from symcore.algebra.building import comparable, rebuild, substitute, with_own_variable
 from symcore.algebra.compact import tidy
 from symcore.algebra.implicit import Call, Printable, Scope, is_moving, line, numeric_slope
 
@@ -124,20 +124,20 @@ def _by_leibniz(integral: Integral, symbol: sp.Symbol) -> sp.Expr:
     whole = with_own_variable(integral) if symbol in integral.variables else integral
     *inner, (u, low, high) = whole.limits
     function = Integral(whole.function, *inner) if inner else whole.function
-    cases = _in_cases(function, u)
-    switches = _switches(cases, u)
+    cases = in_cases(function, u)
+    tests = switches(cases, u)
     is_hidden = any(is_moving(part, u, symbol) for part in function.atoms(Call, sp.floor, sp.ceiling))
-    if not is_hidden and not (switches and sp.Tuple(low, high, *switches).has(symbol)):
+    if not is_hidden and not (tests and sp.Tuple(low, high, *tests).has(symbol)):
         ends = _end_term(function, u, high, symbol) - _end_term(function, u, low, symbol)
-    elif is_hidden or len(switches) > _MOST_SWITCHES or None in (sides := [_side(test, u) for test in switches]):
+    elif is_hidden or len(tests) > _MOST_SWITCHES or None in (sides := [switch_point(test, u) for test in tests]):
         return numeric_slope(integral, symbol, "I'")
     else:
-        ends = sp.Add(*_moving_ends(cases, u, low, high, dict(zip(switches, sides, strict=True)), symbol))
+        ends = sp.Add(*_moving_ends(cases, u, low, high, dict(zip(tests, sides, strict=True)), symbol))
     inside = differentiate(function, symbol)
     return ends if inside == 0 else ends + Integral(inside, (u, low, high))
 
 
-def _in_cases(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
+def in_cases(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
     """Signs and unit steps as cases."""
 
     def replace(part: sp.Basic) -> sp.Basic | None:
@@ -148,14 +148,14 @@ def _in_cases(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
     return rebuild(function, replace)
 
 
-def _switches(function: sp.Expr, u: sp.Symbol) -> list[sp.Basic]:
+def switches(function: sp.Expr, u: sp.Symbol) -> list[sp.Basic]:
     """The comparisons at which the integrand may jump; one in an inner variable only bends it."""
     tests = function.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)
     free = function.free_symbols
     return sorted((test for test in tests if u in test.free_symbols <= free), key=sp.default_sort_key)
 
 
-def _side(test: Any, u: sp.Symbol) -> tuple[sp.Expr, bool] | None:
+def switch_point(test: Any, u: sp.Symbol) -> tuple[sp.Expr, bool] | None:
     """The point at which a comparison switches, and whether it holds above that."""
     slope, intercept = line(test.gts - test.lts, u) or (sp.S.Zero, None)
     return (tidy(-intercept / slope), bool(slope > 0)) if slope.is_number and slope != 0 else None
@@ -187,11 +187,11 @@ def _moving_ends(
                     ]
                     if each.has(symbol) and (test := sp.And(is_open, *inmost)) is not sp.false:
                         term = direction * sign * _end_term(smooth, u, each, symbol)
-                        yield sp.Piecewise((term, test), (0, True))
+                        yield sp.Piecewise((term, comparable(test)), (0, True))
     # An empty range that opens has no stretch yet.
     if not (low.is_infinite or high.is_infinite) and (length := tidy(high - low)).has(symbol):
         opening = substitute(function, {u: low}) * differentiate(length, symbol)
-        yield sp.Piecewise((opening, sp.Eq(length, 0)), (0, True))
+        yield sp.Piecewise((opening, comparable(sp.Eq(length, 0))), (0, True))
 
 
 def _exceeds(larger: sp.Expr, smaller: sp.Expr, *, ties: bool = False) -> sp.Basic:

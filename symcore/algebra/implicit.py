@@ -4,13 +4,13 @@ import base64
 import hashlib
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import sympy as sp
 
-from symcore.algebra.building import substitute
+from symcore.algebra.building import comparable, substitute
 from symcore.algebra.parsing import Value, parameters_of, parse
 
 
@@ -19,6 +19,10 @@ class Routine:
 
     name: str
     kind: ClassVar[str] = "implicit"
+
+    def is_determinate(self, operands: Sequence[sp.Basic]) -> bool:
+        """False if these operands make it divide 0 by 0, so that its value depends on how they came about."""
+        return True
 
     def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
         return numeric_slope(call, symbol, f"{self.name}'")
@@ -40,13 +44,20 @@ class Root(Routine):
     def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
         function, low, high, *otherwise = call.operands
         (unknown,), residual = function.variables, function.expr
-        if may_jump(residual, unknown):  # the sign may change at a jump, where no equation holds
+        if type(self) is Root and may_jump(residual, unknown):  # at a jump no equation holds
             return super().derivative(call, symbol)
         found = Call(self, function, low, high) if not otherwise else call
         slope = (-residual.diff(symbol) / residual.diff(unknown)).xreplace({unknown: found})
         return (
-            sp.Piecewise((otherwise[0].diff(symbol), sp.Eq(call, otherwise[0])), (slope, True)) if otherwise else slope
+            sp.Piecewise((otherwise[0].diff(symbol), comparable(sp.Eq(call, otherwise[0]))), (slope, True))
+            if otherwise
+            else slope
         )
+
+
+@dataclass(frozen=True)
+class Zero(Root):
+    """A `Root` that passes over the places where the function only jumps across 0."""
 
 
 @dataclass(frozen=True)
@@ -164,14 +175,17 @@ def root(
     high: Value = sp.oo,
     name: str = "x",
     otherwise: Value | None = None,
+    *,
+    jumps: bool = True,
 ) -> sp.Expr:
     """The smallest value of `unknown` in [low, high] at which `expr` changes sign.
 
-    With no lower bound, the search runs upwards from 0 and then downwards from 0.
+    With no lower bound, the search runs upwards from 0 and then downwards from 0. Without `jumps`, `expr` must vanish.
     """
     own = sp.Dummy(unknown.name)
     bounds = [parse(value) for value in (low, high, otherwise) if value is not None]
-    return Call(Root(name), sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
+    routine = Root(name) if jumps or not may_jump(expr, unknown) else Zero(name)
+    return Call(routine, sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
 
 
 def solved(

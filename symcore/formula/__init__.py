@@ -4,17 +4,19 @@
 caller's symbols and conditions from a model's arguments into its results.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
+from numbers import Integral
 from typing import Any
 
 import sympy as sp
 
 from symcore.algebra.building import size
-from symcore.algebra.calculus import differentiate, limit, put_in
+from symcore.algebra.calculus import differentiate
 from symcore.algebra.compact import tidy
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import Value, parse
-from symcore.algebra.solving import solution
+from symcore.errors import SymcoreError
+from symcore.formula import limits, solving
 from symcore.formula.inputs import Inputs
 from symcore.formula.model import Model, carrying, restored, with_inputs
 from symcore.formula.numbers import Values
@@ -26,6 +28,8 @@ from symcore.steps import Condition, Step, equation
 __all__ = ["Condition", "Formula", "Model", "Step", "carrying", "equation", "restored", "with_inputs"]
 
 Notation = str | Mapping[str, str]
+
+_HIGHEST_DERIVATIVE = 20
 
 
 class Formula(Operators):
@@ -45,73 +49,71 @@ class Formula(Operators):
     def _symbol(self, name: str | sp.Symbol) -> sp.Symbol:
         return sp.Symbol(resolve(name, self.accepts))
 
+    def _given_values(self, *values: Any) -> "Formula":
+        """A result of an operation, with the symbols and the conditions of that operation's arguments."""
+        return self.given(Inputs.of(values))
+
     def subs(self, values: Values = None, /, **named: Value) -> "Formula":
-        """Put numbers or expressions in for parameters, all at once. A removable singularity gives its limit."""
+        """Put numbers or expressions in for parameters, all at once, and cancel what then cancels.
+
+        An indeterminate form gives its limit, if it has one.
+
+        >>> sc.Formula("mu/(lambda + mu)").subs(lambda_="rho*mu")
+        f = 1/(rho + 1)
+        >>> sc.Formula("(1 - lambda*d)^(t/d)").subs(d=0)
+        f = exp(-lambda*t)
+        """
         new = {sp.Symbol(name): parse(value) for name, value in self._by_name(values, named).items()}
-        if not new:
-            return self
-        conditions = [each.at(new) for each in self._conditions]
-        conditions += [each for value in [*(values or {}).values(), *named.values()] for each in _conditions_of(value)]
-        return self.derived(
-            self.forms.transformed(lambda expr: put_in(expr, new, self._conditions._positive())),
-            Step("Substitute", *(equation(symbol, value) for symbol, value in new.items())),
-            name=self._name.xreplace(new) if self._name.is_Function else self._name,
-            conditions=conditions,
-        ).given(Inputs(Inputs.of(values, named).symbols))
+        return limits.substituted(self, new)._given_values(values, named) if new else self
 
     def limit(self, parameter: str | sp.Symbol, point: Value) -> "Formula":
-        """The limit as `parameter` falls to `point`, or grows to an infinite one."""
-        symbol, target = self._symbol(parameter), parse(point)
-        return self.derived(
-            self.forms.transformed(lambda expr: limit(expr, symbol, target, self._conditions._positive())),
-            Step(f"Take the limit as `{symbol}` tends to `{target}`."),
-            conditions=[each.near(symbol, target) for each in self._conditions],
-        )
+        """The limit as `parameter` falls to `point`, or grows to an infinite one.
 
-    def diff(self, parameter: str | sp.Symbol) -> "Formula":
-        """The derivative by one parameter."""
+        Where it depends on other parameters, the result has the cases or the condition.
+
+        >>> sc.Exponential("lambda").survival("t").limit("t", "oo").expr
+        0
+        >>> sc.Formula("t^b/t").limit("t", "oo").expr
+        Piecewise((1, Eq(b, 1)), (oo, b > 1), (0, True))
+        """
+        return limits.limit(self, self._symbol(parameter), parse(point))._given_values(point)
+
+    def diff(self, parameter: str | sp.Symbol, *more: str | sp.Symbol | int) -> "Formula":
+        """∂f/∂x, the derivative by a parameter. Further names, or a count, give higher derivatives.
+
+        >>> sc.Formula("mu/(lambda + mu)").diff("lambda").expr
+        -mu/(lambda + mu)**2
+        """
         symbol = self._symbol(parameter)
+        if more and isinstance(more[0], Integral):
+            if not 1 <= more[0] <= _HIGHEST_DERIVATIVE:
+                raise SymcoreError(f"The order of a derivative must be from 1 to {_HIGHEST_DERIVATIVE}, not {more[0]}.")
+            return self.diff(symbol, *[symbol] * (int(more[0]) - 1), *more[1:])
 
         def derivative(expr: sp.Expr) -> sp.Expr:
             result = differentiate(expr, symbol)
             return tidy(result) if size(expr) < 150 and not result.has(Call, sp.Integral) else result
 
-        return self.derived(
+        result = self.derived(
             Forms.combine(derivative, self.forms),
             Step(f"Differentiate by `{symbol}`."),
             name=sp.Derivative(self._name, symbol, evaluate=False),
             title=f"Derivative by `{symbol}`" + (f": {self.title}" if self.title else ""),
         )
+        return result.diff(*more) if more else result
 
     def solve(self, parameter: str | sp.Symbol, target: Value, between: tuple[Value, Value] | None = None) -> "Formula":
-        """The value of `parameter` at which the formula equals `target`.
+        """The x at which f(x) = `target`.
 
-        Closed where one solution can be singled out. Otherwise implicit: the smallest solution
-        `between` two bounds, or by default the smallest that is not negative, if there is one.
+        Closed where one solution can be singled out, with the conditions under which it is one. Otherwise implicit:
+        the smallest solution `between` two bounds, or by default the smallest that is not negative, if there is one.
+
+        >>> sc.Exponential("lambda").survival("t").solve("t", "P")
+        t = -log(P)/lambda
         """
-        symbol, goal = sp.Symbol(resolve(parameter, self.parameters)), parse(target)
-        bounds = None if between is None else (parse(between[0]), parse(between[1]))
-        positive = self._conditions._positive()
-        found = solution(self.forms.manageable, self.forms.computed, goal, symbol, positive, bounds)
-        limits = (
-            [Condition(sp.And(symbol >= bounds[0], symbol <= bounds[1]), "it must lie in the range")] if bounds else []
-        )
-        unreachable = f"or else no admissible `{symbol}` reaches the target, since "
-        conditions = [
-            Condition(each.relation, unreachable + each.reason).at({symbol: found})
-            if each.relation is not None and each.relation.has(symbol)
-            else each
-            for each in (*self._conditions, *limits)
-        ]
-        demand = equation(self._name if self.summary or self.kind == "stepwise" else self.forms.shown, goal)
-        return self.derived(
-            Forms(found),
-            Step(f"Solve for `{symbol}`.", equation(self._name, goal)),
-            name=symbol,
-            title=f"Required `{symbol}`",
-            conditions=[*conditions, *_conditions_of(target)],
-            defined_by=(*self._defined_by, demand) if found.has(Call) else (),
-        ).given(Inputs.of(target, between))
+        symbol = sp.Symbol(resolve(parameter, self.parameters))
+        bounds = None if between is None else _range(between)
+        return solving.solved_for(self, symbol, parse(target), bounds)._given_values(target, between)
 
     # Pictures and print
 
@@ -187,5 +189,8 @@ class Formula(Operators):
         return explore(self, name, span, self._by_name(values, named), requirement=requirement, notation=notation)
 
 
-def _conditions_of(value: object) -> Sequence[Condition]:
-    return value.conditions if isinstance(value, Formula) else ()
+def _range(ends: Any) -> tuple[sp.Expr, sp.Expr]:
+    if isinstance(ends, str) or not isinstance(ends, Collection) or len(ends) != 2:
+        raise SymcoreError(f"Give a range as its two ends, such as (0, 'T'), not {ends!r}.")
+    low, high = map(parse, ends)
+    return low, high

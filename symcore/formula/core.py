@@ -12,6 +12,7 @@ from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import Call, Fading
 from symcore.algebra.naming import Definitions, name_repeated_parts
 from symcore.algebra.parsing import Value, parameters_of, parse
+from symcore.algebra.signs import Facts
 from symcore.errors import SymcoreError
 from symcore.formula.inputs import Carrier, Inputs, at_work, is_at_work, warn_of_look_alikes
 from symcore.numeric import definitions
@@ -191,6 +192,21 @@ class Core(Carrier):
     @cached_property
     def _plain(self) -> Self:
         return self._copy(_carried=Inputs())
+
+    @property
+    def assumptions(self) -> Facts:
+        """The signs that the caller's symbols assume. No call checks them, so a result that uses one states it."""
+        plain = {sp.Symbol(name): symbol for name, symbol in self._carried.symbols.items()}
+        return Facts(
+            test(own, 0)
+            for own, symbol in plain.items()
+            for test, holds in (
+                (sp.Ge, symbol.is_nonnegative),
+                (sp.Le, symbol.is_nonpositive),
+                (sp.Ne, symbol.is_nonzero),
+            )
+            if holds
+        )
 
     def given(self, inputs: Inputs) -> Self:
         """The formula as one that was built from these inputs: in their symbols, and under their conditions."""

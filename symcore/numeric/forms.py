@@ -7,7 +7,6 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.implicit import kind_of
-from symcore.errors import SymcoreError
 
 
 class Forms:
@@ -49,15 +48,6 @@ class Forms:
     @cached_property
     def kind(self) -> str:
         return "closed" if self.is_deferred or self.summary else kind_of(self.shown)
-
-    def transformed(self, operation: Callable[[sp.Expr], sp.Expr]) -> "Forms":
-        """Like `combine`, but a limit that only the closed form can take is left to it alone."""
-        try:
-            return Forms.combine(operation, self)
-        except SymcoreError:
-            if self.kind != "closed" or (self._computed is None and self._exported is None):
-                raise
-            return Forms(operation(self.shown))
 
     @staticmethod
     def combine(operation: Callable[..., sp.Expr], *operands: "Forms") -> "Forms":

@@ -2,18 +2,18 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
-from importlib.util import find_spec
+from functools import cache, cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symcore.algebra.implicit import kind_of
-from symcore.errors import SymcoreError, SymcoreWarning
+from symcore.errors import SymcoreError, warn
 from symcore.numeric.arguments import as_array, collect, common_shape, describe_first, require
+from symcore.numeric.kernels.caveats import collected_caveats
 from symcore.numeric.running import ranges
 from symcore.numeric.running.evaluator import Evaluator, Session, flatten
 from symcore.numeric.running.large_arrays import Blocked
@@ -22,6 +22,16 @@ Guard = tuple[sp.Basic, str]  # a relation that must hold, and why
 
 _FEWEST_FOR_BLOCKS = 256
 _FEWEST_FOR_NUMBA = 200_000  # compiling takes most of a second
+
+
+@cache
+def _has_numba() -> bool:
+    """Numba may be installed and still fail to load, as beside a NumPy that is too new for it."""
+    try:
+        import_module("numba")
+    except Exception:
+        return False
+    return True
 
 
 def eased(relation: sp.Basic) -> sp.Basic:
@@ -45,8 +55,8 @@ class NumericFunction:
     ) -> None:
         if backend not in ("auto", "numpy", "numba"):
             raise SymcoreError(f"There is no backend {backend!r}; choose 'auto', 'numpy' or 'numba'.")
-        if backend == "numba" and not find_spec("numba"):
-            raise SymcoreError("Numba is not installed; install symcore's 'fast' extra, or use backend='numpy'.")
+        if backend == "numba" and not _has_numba():
+            raise SymcoreError("Numba cannot be imported; install symcore's 'fast' extra, or use backend='numpy'.")
         self.__name__, self.parameters = name, tuple(parameters)
         self._exprs, self._guards, self._backend = tuple(exprs), tuple(guards), backend
         self._known = frozenset({*parameters, *accepts})
@@ -106,16 +116,17 @@ class NumericFunction:
 
     def evaluate(self, given: Mapping[str, Any]) -> list[Any]:
         """The value of each expression: a float, or an array of the arguments' common shape."""
+        with collected_caveats() as caveats:
+            results = self.compute(given)
+        for message in list(dict.fromkeys(caveats))[:3]:
+            warn(f"{self.__name__}: {message}")
+        return results
+
+    def compute(self, given: Mapping[str, Any]) -> list[Any]:
+        """The same, for a caller that collects the caveats of numeric methods itself."""
         arrays = {name: as_array(name, value) for name, value in given.items()}
         shape = common_shape(arrays)
-        if not self._is_implicit:
-            results = self._compute(arrays)
-        else:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", RuntimeWarning)
-                results = self._compute(arrays)
-            for message in list(dict.fromkeys(str(warning.message) for warning in caught))[:3]:
-                warnings.warn(f"{self.__name__}: {message}", SymcoreWarning, stacklevel=4)
+        results = self._compute(arrays)
         if not shape:
             return [float(result) for result in results]
         return [each if each.shape == shape else np.broadcast_to(each, shape).copy() for each in results]
@@ -145,7 +156,7 @@ class NumericFunction:
         shape, inputs = flatten([arrays[name] for name in names])
         if (count := math.prod(shape)) < _FEWEST_FOR_BLOCKS:
             return None, {}
-        automatic = self._backend == "auto" and count >= _FEWEST_FOR_NUMBA and find_spec("numba")
+        automatic = self._backend == "auto" and count >= _FEWEST_FOR_NUMBA and _has_numba()
         run = self._blocked.with_numba if self._backend == "numba" or automatic else self._blocked.with_numpy
         result, box = run(inputs, count)
         bounds = ranges.output_range(self._evaluator.program, self._evaluator.constants, box)

@@ -107,9 +107,9 @@ def _root(f: Callable[[Any], mpmath.mpf], rough: float) -> mpmath.mpf | None:
     return found if f(found * (1 - margin)) * f(found * (1 + margin)) <= 0 else None
 
 
-def _constant(call: Call, bits: int) -> sp.Float | None:
+def _constant(call: Call | sp.Integral, bits: int) -> sp.Float | None:
     """What `evalf` gives: as many digits as were asked for, or as the routine has."""
-    if call.routine.kind == "stepwise":
+    if isinstance(call, Call) and call.routine.kind == "stepwise":
         return sp.Float(value_of(call, {}, bits), precision=bits)
     value = _in_floats(call, {})
     return sp.Float(value) if value == value else None

@@ -184,6 +184,13 @@ class Stepwise(Routine):
     output: int = 0
     kind: ClassVar[str] = "stepwise"
 
+    def is_determinate(self, operands: Sequence[sp.Basic]) -> bool:
+        if not any(each == 0 for each in operands):
+            return True
+        probe = [np.longdouble(0 if each == 0 else 1 + 1 / (k + 2)) for k, each in enumerate(operands)]
+        with np.errstate(all="ignore"):
+            return bool(np.isfinite(self.tape.run(probe)[self.output]))
+
     def derivative(self, call: Call, symbol: sp.Symbol) -> sp.Expr:
         return self.gradient(call, [symbol])[0]
 

@@ -127,10 +127,10 @@ def test_a_formula_with_no_parameters_is_a_number():
     ],
 )
 def test_lambdify(formula):
-    for x in (a, t):  # lambdify renames the first, which is a keyword
+    for x in (a, b):  # lambdify renames the first, which is a keyword
         result, points = formula(x), np.array([0.5, 2.0])
         assert sp.lambdify(x, result.expr)(points) == pytest.approx(result(points), rel=1e-9)
-    assert sp.lambdify(t, result)(2.0) == pytest.approx(result(2.0), rel=1e-9)
+    assert sp.lambdify(b, result)(2.0) == pytest.approx(result(2.0), rel=1e-9)
 
 
 def test_greek_names():

@@ -2,8 +2,9 @@
 
 import sympy as sp
 
+from symcore.algebra.derivatives import switches
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import Call, Kernel, Root, Slope, line
+from symcore.algebra.implicit import Call, Kernel, Root, Slope, Zero, line, root
 from symcore.errors import SymcoreError
 
 
@@ -15,7 +16,8 @@ def as_kernel(node: Call | sp.Integral) -> tuple[Kernel, tuple[sp.Basic, ...]]:
     if isinstance(node.routine, Root):
         from symcore.numeric.kernels.roots import first_root
 
-        return Kernel(node.routine.name, first_root, careful=(1,)), (node.operands[0], *node.operands)
+        options = (("jumps", False),) if isinstance(node.routine, Zero) else ()
+        return Kernel(node.routine.name, first_root, options=options, careful=(1,)), (node.operands[0], *node.operands)
     if isinstance(node.routine, Slope):
         from symcore.numeric.kernels.differences import slope_at
 
@@ -30,8 +32,21 @@ def integral_operands(integral: sp.Integral) -> tuple[sp.Basic, ...]:
         raise SymcoreError(f"An integral over {variable} has no limits; give both.")
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
     breaks = {zero for level in _levels(integrand) if (zero := _zero_of(level, variable)) is not None}
+    breaks |= {point for test in switches(integrand, variable) for point in _searched(test, variable, *ends)}
     known = [point for point in breaks if point.free_symbols <= integral.free_symbols and point != 0]
     return sp.Lambda(variable, integrand), *ends, *sorted(known, key=sp.default_sort_key)
+
+
+def _searched(test: sp.Rel, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    """The first and the last point where a comparison switches, if there is no formula for them."""
+    level = test.lhs - test.rhs
+    if (
+        level.has(Call, sp.Integral, sp.Piecewise, sp.Min, sp.Max, sp.oo, -sp.oo)
+        or _zero_of(level, variable) is not None
+    ):
+        return []
+    mirrored = level.xreplace({variable: -variable})
+    return [root(level, variable, low, high, otherwise=0), -root(mirrored, variable, -high, -low, otherwise=0)]
 
 
 def _levels(integrand: sp.Expr) -> set[sp.Expr]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symcore.algebra.building import HiddenCases
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import in_order
 from symcore.errors import SymcoreError
@@ -91,6 +92,8 @@ class _Lowering:
             return self.sum(expr)
         if expr.is_Mul or expr.is_Pow:
             return self.product(expr)
+        if isinstance(expr, HiddenCases):
+            return self.of(stabilise(expr.revealed))
         if isinstance(expr, sp.Piecewise):
             result = self.of(sp.nan) if expr.args[-1].cond != sp.true else self.of(expr.args[-1].expr)
             for value, test in reversed([pair for pair in expr.args if pair.cond != sp.true]):

@@ -1,11 +1,12 @@
 """Derivatives of functions that are only known numerically."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.differentiate import derivative
+
+from symcore.numeric.kernels.caveats import caveat
 
 
 def slope_at(f: Callable[[Any], Any], x: float) -> float:
@@ -33,5 +34,5 @@ def slope_at(f: Callable[[Any], Any], x: float) -> float:
     if np.isnan(best):
         raise ValueError("the derivative is undefined here; check the parameters")
     if best_error > 1e-4:
-        warnings.warn(f"a numeric derivative is only accurate to about {best_error:.0e}", RuntimeWarning, stacklevel=2)
+        caveat(f"a numeric derivative is only accurate to about {best_error:.0e}")
     return float(best)

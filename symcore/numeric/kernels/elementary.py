@@ -28,3 +28,8 @@ def compare(test: Any, left: Any, right: Any) -> Any:
 
 def choose(test: Any, yes: Any, no: Any) -> Any:
     return np.where(test == 1, yes, np.where(test == 0, no, np.nan))
+
+
+def value_at(function: Any, *point: float) -> Any:
+    """A function at a point. Where the function is careful, that is its limit."""
+    return function(*point)

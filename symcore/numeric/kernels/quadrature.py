@@ -1,12 +1,13 @@
 """Adaptive quadrature that needs no scale."""
 
 import math
-import warnings
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+
+from symcore.numeric.kernels.caveats import caveat
 
 _COARSE_RULE, _FINE_RULE = (np.polynomial.legendre.leggauss(n) for n in (12, 24))
 
@@ -84,5 +85,5 @@ def integrate_anywhere(f: Callable[[Any], Any], low: float, high: float, *breaks
     if not error <= 1e-4 * mass:
         raise ValueError("the integral diverges or its integrand is undefined somewhere; check the parameters")
     if error > 1e-10 * mass:
-        warnings.warn(f"an integral is only accurate to about {error / mass:.0e}", RuntimeWarning, stacklevel=2)
+        caveat(f"an integral is only accurate to about {error / mass:.0e}")
     return float(total)

@@ -1,11 +1,12 @@
 """Piecewise polynomials on many segments at once: adaptive splitting, integration and tables."""
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
+
+from symcore.numeric.kernels.caveats import caveat
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -79,7 +80,7 @@ def warn_of_doubt(doubt: float) -> None:
     """Say so if a law varies too often to be followed, and this relative error remains."""
     if doubt > 1e-8:
         message = f"the law varies too often to follow, so an integral may be off by {min(doubt, 1):.0e} of itself"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        caveat(message)
 
 
 def smooth_pieces(

@@ -5,7 +5,6 @@ large and stiff needs a Krylov method, which subtracts and says how many digits 
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.chains import Entries, assemble, ratio
 
 _Watch = Callable[[Any], Iterable[Any]]
@@ -190,5 +190,5 @@ def _by_krylov(generator: Any, start: Any, rewards: Any, share: bool) -> Any:
         raise ValueError("the chain is too large and stiff for so small a value; try its lumped() form")
     if error > 1e-12:
         message = f"the chain is large and stiff, so the relative error may reach {error:.0e}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        caveat(message)
     return np.maximum(earned, 0) if share else earned

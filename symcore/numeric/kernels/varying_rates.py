@@ -10,7 +10,6 @@ is carried along, and the gap between the two results bounds the error.
 """
 
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.chains import START, TOP, Entries
 
 _STAGES = 7
@@ -220,7 +220,7 @@ def _checked(fine: Any, coarse: Any, scale: Any) -> Any:
         raise ValueError("the equations cannot be solved accurately; check that each rate has a finite integral")
     if error > 1e-7:
         message = f"with these varying rates the relative error may reach {error:.0e}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        caveat(message)
     return fine
 
 

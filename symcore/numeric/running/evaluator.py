@@ -1,7 +1,6 @@
 """Accurate values of expressions over arrays: floats where they are certain, balls where they are not."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -12,6 +11,7 @@ import sympy as sp
 
 from symcore.numeric.compiling.implicit_nodes import as_kernel
 from symcore.numeric.compiling.program import captured, lower
+from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.points import each_point
 from symcore.numeric.running import ball_arithmetic
 from symcore.numeric.running.float_arithmetic import ROUNDING, constant, run_checked, run_plain
@@ -102,11 +102,7 @@ class Evaluator:
             and not session.nested
             and (lost := ball_arithmetic.spread(self.program, exact, self._doubts())) > 1e-6
         ):
-            warnings.warn(
-                f"numerically solved parts nearly cancel, so the relative error may reach {min(lost, 1):.0e}",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+            caveat(f"numerically solved parts nearly cancel, so the relative error may reach {min(lost, 1):.0e}")
         return found
 
 

@@ -190,7 +190,7 @@ def test_a_root_beyond_a_jump():
 
 
 def test_warnings_survive_threads():
-    rough = F(sp.Integral(sp.sin(1 / u) * x, (u, 0, 1)))
+    rough = F(sp.Integral(x / sp.sqrt(1 - u), (u, 0, 1)))
     with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(4) as pool:
         warnings.simplefilter("always")
         before = list(warnings.filters)

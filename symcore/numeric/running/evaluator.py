@@ -52,11 +52,14 @@ class Evaluator:
         steps = enumerate(self.program.instructions)
         return {position: constant(each.payload) for position, each in steps if each.operation == "constant"}
 
+    def solved(self, node: sp.Expr, values: Values, session: Session) -> Any:
+        """The value of one of the inputs that are integrals or routines."""
+        if node not in session.solved:
+            session.solved[node] = self._implicit[node].solve(values, session)
+        return session.solved[node]
+
     def _gather(self, values: Values, session: Session) -> list[Any]:
-        for node, implicit in self._implicit.items():
-            if node not in session.solved:
-                session.solved[node] = implicit.solve(values, session)
-        return [values[node] if node.is_Symbol else session.solved[node] for node in self.inputs]
+        return [values[node] if node.is_Symbol else self.solved(node, values, session) for node in self.inputs]
 
     def plain(self, values: Values, session: Session) -> list[Any]:
         """Unchecked floating point, for the inside of numeric methods."""
@@ -130,8 +133,13 @@ class _Implicit:
     def _closure(self, function: sp.Lambda, careful: bool, values: Values, session: Session) -> tuple[Any, ...]:
         evaluator, outer = self.functions[function]
         run, symbols = evaluator.accurate if careful else evaluator.plain, (*function.variables, *outer)
+        # What does not depend on the function's variables is solved once, and not at each of its calls.
+        fixed = [node for node in evaluator.inputs if node.args and node.free_symbols.isdisjoint(function.variables)]
+        solved = {node: evaluator.solved(node, values, session) for node in fixed}
+        solved = {node: value for node, value in solved.items() if not np.isnan(value).any()}
 
         def call(*arguments: Any) -> Any:
-            return run(dict(zip(symbols, arguments, strict=True)), Session(nested=True))[0]
+            known = Session(dict(zip(solved, arguments[len(symbols) :], strict=True)), nested=True)
+            return run(dict(zip(symbols, arguments, strict=False)), known)[0]
 
-        return call, *(values[symbol] for symbol in outer)
+        return call, *(values[symbol] for symbol in outer), *solved.values()

@@ -3,13 +3,13 @@
 The rule crowds its nodes towards both ends, so it finds a peak, a step or a singularity there at any scale.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.law_integrals import rungs_until
 from symcore.numeric.kernels.lifetimes import Lifetime
 
@@ -116,6 +116,4 @@ def vouch(values: np.ndarray, errors: np.ndarray, tolerance: float = 1e-9) -> No
     if not worst <= 1e-3:
         raise ValueError("an integral or a series over the clocks does not converge; a mean time may be infinite")
     if worst > tolerance:
-        warnings.warn(
-            f"an integral over the clocks is only accurate to about {worst:.0e}", RuntimeWarning, stacklevel=2
-        )
+        caveat(f"an integral over the clocks is only accurate to about {worst:.0e}")

@@ -6,13 +6,13 @@ bounded even where a density is infinite or jumps. Panels shrink towards a singu
 beyond a mean life once the solution has settled.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link, LinkKernel, sure_events, too_many_cycles
 
 # Past this many panels, or segments of their integrals, the tolerance gives way, as the error estimate shows.
@@ -48,11 +48,9 @@ def refined(
         raise ArithmeticError("The renewal equation could not be solved here. Try an earlier time.")
     error = max(error, 1e-15)
     if error > tolerance:
-        warnings.warn(
+        caveat(
             f"The renewal equation was solved to about {error:.0e} only, not to the tolerance {tolerance:g}. "
-            "Give a larger tolerance= or an earlier time.",
-            RuntimeWarning,
-            stacklevel=2,
+            "Give a larger tolerance= or an earlier time."
         )
     return values
 

@@ -107,7 +107,7 @@ class _Lowering:
             return self.fold(name, operands) if name in ("min", "max") else self.emit(name, *operands)
         if expr.func is if_negative:
             level, *branches = map(self.of, expr.args)
-            return self.emit("where", self.emit("lt", level, self.constant(0)), *branches)
+            return self.emit("where", self.emit("lt", level, self.constant(0), payload=if_negative), *branches)
         if isinstance(expr, sp.LambertW):
             return self.emit("lambertw", self.of(expr.args[0]), self.of((*expr.args, sp.S.Zero)[1]))
         if isinstance(expr, sp.sign | sp.Heaviside):

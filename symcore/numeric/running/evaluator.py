@@ -15,6 +15,7 @@ from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.points import each_point
 from symcore.numeric.running import ball_arithmetic
 from symcore.numeric.running.float_arithmetic import ROUNDING, constant, run_checked, run_plain
+from symcore.numeric.running.rearranged import FEWEST_POINTS, rearranged
 from symcore.progress import progress
 
 Values = Mapping[sp.Symbol, Any]
@@ -42,7 +43,7 @@ class Evaluator:
     """Evaluates several expressions together. A value that does not exist comes back as NaN."""
 
     def __init__(self, exprs: Sequence[sp.Basic]) -> None:
-        self.program = lower(exprs)
+        self._exprs, self.program = exprs, lower(exprs)
         self.inputs = self.program.inputs
         self._implicit = {node: _Implicit(node) for node in self.inputs if not node.is_Symbol}
         self._has_tape = any(each.operation == "tape" for each in self.program.instructions)
@@ -77,6 +78,11 @@ class Evaluator:
                 part = slice(start, start + _BLOCK)
                 for row, (value, sure) in enumerate(self._checked([x[part] if x.ndim else x for x in inputs])):
                     results[row, part], certain[row, part] = value, sure
+        for row, expr in enumerate(self._exprs):
+            left = np.flatnonzero(~certain[row])
+            if len(left) >= FEWEST_POINTS and (form := rearranged(expr)):
+                given = {node: x[left] if x.ndim else x for node, x in zip(self.inputs, inputs, strict=True)}
+                results[row, left], certain[row, left] = form(given)
         doubtful = np.flatnonzero(~certain.all(axis=0))
         redone: dict[tuple[float, ...], list[float]] = {}
         for i in doubtful if session.nested or len(doubtful) < 2 else progress(doubtful, "Refining"):

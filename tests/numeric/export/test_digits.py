@@ -39,7 +39,6 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
         (sc.Formula("exp(-a*t) - exp(-b*t)"), [{"a": 1e-9, "b": 2e-9, "t": 1e-3}]),
         (sc.Formula("Phi(x + 1) - Phi(x)"), [{"x": 9}, {"x": -9}]),
     ]
-    cases = cases[:2] + cases[3:] if language == "excel" else cases
     found = run(language, cases)
     assert found == [near([formula(point) for point in points]) for formula, points in cases]
     assert found[0][0] == pytest.approx(1.25e-16, rel=1e-5) and found[1][0] == pytest.approx(152.8302, abs=5e-5)
@@ -117,3 +116,10 @@ def test_divided_differences_keep_within_their_stated_error():
             columns = [list(map(mpmath.mpf, column)) for column in nodes.T]
             exact = [sum(mpmath.exp(x) / mpmath.fprod(x - y for y in xs if y != x) for x in xs) for xs in columns]
         np.testing.assert_allclose(exp_difference(*nodes), np.array(exact, dtype=float), rtol=100 * 2.0**-53)
+
+
+def test_an_array_that_cancels_is_rearranged_and_not_sent_to_balls(monkeypatch):
+    failure, times = (E("a") + E("b")).failure("t"), np.geomspace(1e-6, 1e-2, 5000)
+    expected = [failure(a=1e-3, b=2e-3, t=t) for t in times[::500]]
+    monkeypatch.setattr("symcore.numeric.running.evaluator.Evaluator._in_balls", None)
+    np.testing.assert_allclose(failure(a=1e-3, b=2e-3, t=times)[::500], expected, rtol=1e-13)

@@ -1,14 +1,14 @@
 """A program extended by steps that bound its own rounding error, for targets that have only doubles.
 
 An error has two parts: a count of roundings, known beforehand and relative to the value, and an absolute rest
-that the program computes. Most formulas need no rest at all, so each value gets its error in three grades, and only
+that the program computes. Most formulas need no rest at all, so each value gets its error in several grades, and only
 the steps that the result's error needs are kept.
 """
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,9 +42,15 @@ class Error(NamedTuple):
 
 
 class _Grades(NamedTuple):
-    loose: Error = Error()  # has a rest only after something that can lose digits
-    ranged: Error = Error()  # also counts underflow and overflow, for a use that would magnify them
-    tight: Error = Error()  # has few roundings, for a sum that would magnify them
+    """The ranged grades also count underflow and overflow, for a use that would magnify those."""
+
+    loose: Error  # has a rest only after something that can lose digits
+    tight: Error  # has few roundings, for a sum that would magnify them
+    loose_ranged: Error
+    tight_ranged: Error
+
+    def of(self, tight: bool, ranged: bool) -> Error:
+        return self[tight + 2 * ranged]
 
 
 class Bounding:
@@ -69,7 +75,7 @@ class Bounding:
                 self._traits[value] = self._traits[value]._replace(sign=1)
             self._values.append(value)
             if grades.loose.roundings > _MOST_ROUNDINGS:
-                grades = _Grades(*[Error(0, self._whole(value, grades.tight))] * 3)
+                grades = _Grades(*(Error(0, self._whole(value, grades[i])) for i in (1, 1, 3, 3)))
             self._errors.append(grades)
 
     def value(self, position: int) -> int:
@@ -98,7 +104,7 @@ class Bounding:
         operation, places, payload = instruction
         operands, errors = [self._values[i] for i in places], [self._errors[i] for i in places]
         if operation == "best":
-            return self._best(operands, [each.tight for each in errors])
+            return self._best(operands, errors)
         test = program.instructions[places[0]] if operation == "where" else None
         if test and test.payload is if_negative and (sign := self._traits[self._values[test.operands[0]]].sign):
             return operands[1 if sign < 0 else 2], errors[1 if sign < 0 else 2]
@@ -120,23 +126,25 @@ class Bounding:
             error = Error(0, margin and self._emit("lt", self._size(self._emit("sub", *operands)), margin))
         else:
             return value, self._graded(operation, value, operands, errors)
-        return value, _Grades(error, error, error)
+        return value, _Grades(*[error] * 4)
 
     def _graded(self, operation: str, value: int, operands: list[int], errors: list[_Grades]) -> _Grades:
-        def through(grade: str, beyond: int | None) -> Error:
-            given = [getattr(each, grade) for each in errors]
-            roundings, rest = self._through(operation, value, operands, given, loosely=grade != "tight")
-            return Error(roundings, self._sum(rest, beyond))
-
         known, beyond = self._traits[value], self._out_of_range(operation, value, operands)
-        tight = through("tight", beyond)
         # A plain sum loses no more than the rounding of its inputs has lost already.
-        if operation in ("add", "sub") and self._may_cancel(operation, operands) and not known.is_plain_sum:
-            return _Grades(tight, tight, tight)
-        if self._magnifies_range(operation, operands):
-            return _Grades(through("ranged", None), through("ranged", beyond), tight)
+        cancels = operation in ("add", "sub") and self._may_cancel(operation, operands) and not known.is_plain_sum
+        magnifies = self._magnifies_range(operation, operands)
         inherits = (known.may_underflow or known.may_overflow) and operation not in ("exp", "ndtr", "erfc")
-        return _Grades(through("loose", None), through("ranged" if inherits else "loose", beyond), tight)
+
+        @cache
+        def through(tight: bool, ranged: bool) -> Error:
+            return self._through(operation, value, operands, [each.of(tight, ranged) for each in errors], not tight)
+
+        ranged = [through(tight, magnifies or inherits) for tight in (cancels, True)]
+        return _Grades(
+            through(cancels, magnifies),
+            through(True, magnifies),
+            *(Error(roundings, self._sum(rest, beyond)) for roundings, rest in ranged),
+        )
 
     def _magnifies_range(self, operation: str, operands: list[int]) -> bool:
         first, last = self._traits[operands[0]], self._traits[operands[-1]]
@@ -288,12 +296,15 @@ class Bounding:
             found.append(Error(1, self._whole(scale, error)) if cancels else error)
         return _Grades(*found)
 
-    def _best(self, operands: list[int], tight: list[Error]) -> tuple[int, _Grades]:
-        pairs = zip(operands, tight, strict=True)
-        errors = [self._or_zero(self._whole(x, error._replace(roundings=error.roundings + 1))) for x, error in pairs]
-        test = self._emit("surer", *errors)
-        error = Error(0, self._emit("where", test, *errors))
-        return self._emit("where", test, *operands), _Grades(error, error, error)
+    def _best(self, operands: list[int], errors: list[_Grades]) -> tuple[int, _Grades]:
+        def whole(ranged: bool) -> list[int]:
+            given = (each.of(True, ranged) for each in errors)  # the added rounding makes the error of NaN a NaN
+            pairs = zip(operands, given, strict=True)
+            return [self._or_zero(self._whole(x, Error(roundings + 1, rest))) for x, (roundings, rest) in pairs]
+
+        test = self._emit("surer", *whole(False))
+        near, ranged = (Error(0, self._emit("where", test, *whole(each))) for each in (False, True))
+        return self._emit("where", test, *operands), _Grades(near, near, ranged, ranged)
 
     # Arithmetic on positions, where None is an exact 0
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symcore.algebra.building import rebuild, size
+from symcore.algebra.building import HiddenCases, rebuild, size
 from symcore.algebra.functions import PhiInverse
 from symcore.algebra.implicit import Call
 from symcore.numeric.compiling.alternatives import alternatives
@@ -40,6 +40,8 @@ def careful(
     def simplified(part: sp.Basic) -> sp.Basic | None:
         if isinstance(part, Call | sp.Integral):
             return solved.setdefault(part, sp.Dummy(f"solved {len(solved)}"))
+        if isinstance(part, HiddenCases):
+            return rebuild(part.revealed, simplified)
         if isinstance(part, sp.lowergamma | sp.uppergamma):
             return regularised(part.func(*(rebuild(each, simplified) for each in part.args), evaluate=False))
         return None

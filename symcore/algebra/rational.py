@@ -32,13 +32,6 @@ def factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]
     FLINT tries the origin as a point to lift from. A chain's polynomials fall into many linear factors
     there, and recombining those takes exponential time; so high degrees are factored away from it.
     """
-    try:
-        return _factors_of(polynomial)
-    except OverflowError:  # python-flint sorts the factors by their coefficients, as machine integers
-        return int(polynomial.content()), [(polynomial / polynomial.content(), 1)]
-
-
-def _factors_of(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
     content, parts = polynomial.factor_squarefree()
     found = []
     for part, power in parts:

@@ -1,13 +1,12 @@
 """The keys of a Markov model in a TOML file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
-
-import sympy as sp
 
 from symcore.errors import SymcoreError
 from symcore.files.document import Entry
-from symcore.files.rates import in_one_unit
+from symcore.files.rates import Blame, Converted, in_one_unit, read_rates
 from symcore.files.transitions import Diagram, check_transitions, from_rows, make_chain
 from symcore.markov.chain import MarkovChain
 
@@ -38,10 +37,20 @@ def _listed(entry: Entry, unit: str, time: str | None) -> Diagram:
         return items[index].error(problem)
 
     units = [record["unit"].text() if "unit" in record else unit for record in records]
-    rates, time_unit = in_one_unit([record["rate"].value() for record in records], units, time, blame)
+    rates, time_unit, remarks = _converted([record["rate"] for record in records], units, time, blame)
     transitions = [(each["from"].text(), each["to"].text(), rate) for each, rate in zip(records, rates, strict=True)]
     check_transitions(transitions, blame)
-    return Diagram(transitions, time_unit)
+    return Diagram(transitions, time_unit, remarks)
+
+
+def _converted(cells: list[Entry], units: list[str], time: str | None, blame: Blame) -> Converted:
+    """Only a file that has a `unit` key may have units in its rates, as a table does."""
+    if not any(units):
+        return Converted([cell.value() for cell in cells])
+    source = cells[0].source
+    texts = [source.style.expression(cell.raw) if isinstance(cell.raw, str) else str(cell.value()) for cell in cells]
+    values = Entry(source.root, (), source).get("values")
+    return in_one_unit(*read_rates(texts, units, blame, values.named() if values else ()), time, blame)
 
 
 def _fields(item: Entry) -> dict[str, Entry]:
@@ -59,11 +68,11 @@ def _squared(entry: Entry, states: list[str] | None, unit: str, time: str | None
     if any(len(row) != size for row in rows):
         raise entry.error(f"there are {size} rows, so each must be a list of {size} rates.")
     cells = [cell for row in rows for cell in row]
-    values = [sp.S.Zero if cell.raw in ("", "-") else cell.value() for cell in cells]
-    rates, time_unit = in_one_unit(values, [unit] * len(cells), time, lambda index, problem: entry.error(problem))
+    cells = [replace(cell, raw=0) if cell.raw in ("", "-") else cell for cell in cells]
+    rates, *units = _converted(cells, [unit] * len(cells), time, lambda index, problem: cells[index].error(problem))
     names = list(map(str, range(size))) if states is None else states
     with entry.blamed():
-        return from_rows([rates[i * size : (i + 1) * size] for i in range(size)], names, time_unit)
+        return from_rows([rates[i * size : (i + 1) * size] for i in range(size)], names, *units)
 
 
 def _up(entry: Entry) -> Any:

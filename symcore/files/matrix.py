@@ -15,6 +15,7 @@ from symcore.files.header import is_decoration
 from symcore.files.numbers import NumberStyle
 from symcore.files.sheets import UnclosedQuote, open_sheets
 from symcore.files.table import Table
+from symcore.markov.matrices import mismatch
 
 _BLANKS = ("", "-", "–", "—")
 _MOST_STATES = 2000
@@ -32,13 +33,18 @@ class Matrix(NamedTuple):
 
 def find_matrix(path: Path, *, encoding: str | None, sheet: str | None, decimal: str | None) -> Matrix | None:
     """Return the matrix that ends the file, below any title; None if there is none."""
-    found = []
+    found, misses = [], []
     with open_sheets(path, encoding, sheet) as sheets:
         for grid in sheets:
             with suppress(UnclosedQuote):
                 source = str(path) if grid.name is None else f"{path}, sheet {grid.name!r}"
-                if not grid.hidden and (square := next(_squares(_rows(grid)), None)):
+                rows = [] if grid.hidden else _rows(grid)
+                if square := next(_squares(rows), None):
                     found.append((grid, _matrix(*square, source, grid.separator, decimal)))
+                elif miss := _near_miss(rows):
+                    misses.append(f"{source}: {miss} Give the same states above it and beside it, and nothing else.")
+    if misses and not found:
+        raise SymcoreError(misses[0])
     if len(found) > 1 and found[0][0].name is not None:
         raise SymcoreError(
             f"{path}: the sheets {listing(repr(grid.name) for grid, _ in found)} all hold a matrix. "
@@ -90,6 +96,19 @@ def _squares(rows: _Rows) -> Iterator[tuple[str, list[str], list[str], _Rows]]:
             body = [(number, cells[1:]) for number, cells in body]
             if _has_diagonal(body) and not all(NumberStyle(".").number(name.replace(",", ".")) for name in names):
                 yield "", names, names, body
+
+
+def _near_miss(rows: _Rows) -> str:
+    """What is wrong with a table whose header and first column share most of their names."""
+    for top, (_, cells) in enumerate(rows[: limits.ROWS_ABOVE_HEADER + 1]):
+        above, beside = (
+            [as_text(cell) for cell in cells[1:] if cell != ""],
+            [as_text(row[0]) for _, row in rows[top + 1 :]],
+        )
+        shared = set(map(str.casefold, above)) & set(map(str.casefold, beside))
+        if len(shared) > 1 and 2 * len(shared) > max(len(above), len(beside)):
+            return mismatch(beside, above)
+    return ""
 
 
 def _width(rows: _Rows) -> int:

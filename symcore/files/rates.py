@@ -1,7 +1,7 @@
 """The rates of a file with their units, brought to one unit of time."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -29,19 +29,36 @@ class _Typed(NamedTuple):
     unit: str = ""
 
 
-def read_rates(texts: Sequence[str], stated: Sequence[str], blame: Blame) -> tuple[list[sp.Expr], list[str]]:
-    """Return each cell's value and its unit: its own, or else the one `stated` for it, which may be ""."""
+class Converted(NamedTuple):
+    """Rates per one unit of time, its name, and remarks on the parameters that keep another unit."""
+
+    rates: list[sp.Expr]
+    time_unit: str | None = None
+    remarks: tuple[str, ...] = ()
+
+
+def read_rates(
+    texts: Sequence[str], stated: Sequence[str], blame: Blame, defined: Collection[str] = ()
+) -> tuple[list[sp.Expr], list[str]]:
+    """Return each cell's value and its unit: its own, or else the one `stated` for it, which may be "".
+
+    The names that the file has `defined` are never units.
+    """
     known: dict[str, _Typed] = {}
     for index, text in enumerate(progress(texts, "Reading rates")):
         try:
             known[text] = known.get(text) or _read(text)
         except SymcoreError as error:
             raise blame(index, str(error)) from None
+    for text, cell in known.items():
+        if cell.expression is not None and cell.unit.strip("/ ") in defined:
+            known[text] = _Typed(cell.expression, cell.expression)
     cells = [known[text] for text in texts]
     doubtful = [index for index, cell in enumerate(cells) if cell.unit and cell.expression is not None]
     if doubtful and not _are_units(cells, stated):
         word = cells[doubtful[0]].unit.strip("/ ")
-        if len(word) > 1 or word in "hч":
+        are_all_alike = len(doubtful) == len(cells) > 1 and any(cell.value != 1 for cell in cells)
+        if len(word) > 1 or word in "hч" or are_all_alike:
             problem = f"{word} is read as a parameter. If it is the unit, give the units in a column named unit."
             warn(str(blame(doubtful[0], problem)))
         cells = [cell if cell.expression is None else _Typed(cell.expression, cell.expression) for cell in cells]
@@ -75,17 +92,20 @@ def _are_units(cells: Sequence[_Typed], stated: Sequence[str]) -> bool:
     return is_telling and all(cell.unit or unit or cell.value == 0 for cell, unit in zip(cells, stated, strict=True))
 
 
+def mentions_unit(text: str) -> bool:
+    """A quick test, for cells that were not read as rates or units."""
+    return bool(re.search(rf"\bFIT\b|(?:^|\b1){_PER_TIME.pattern}(?!\w)|\bper (?:hour|day|year)", text))
+
+
 def is_rate_unit(text: str) -> bool:
     unit = parse_unit(text)
     return unit is not None and unit.is_rate
 
 
-def in_one_unit(
-    values: Sequence[sp.Expr], units: Sequence[str], time: object, blame: Blame
-) -> tuple[list[sp.Expr], str | None]:
+def in_one_unit(values: Sequence[sp.Expr], units: Sequence[str], time: object, blame: Blame) -> Converted:
     """Return the rates per one unit of time, and its name: the one that all are given in, or else the hour."""
     if not any(units):
-        return list(values), None
+        return Converted(list(values))
     found = {}
     for index, (value, text) in enumerate(zip(values, units, strict=True)):
         if text and (unit := parse_unit(text)) and unit.is_rate:
@@ -102,4 +122,7 @@ def in_one_unit(
     for index, (value, text) in enumerate(zip(values, units, strict=True) if time else ()):
         if str(time) in parameters_of(value) and found[text].time != name:
             raise blame(index, f"the units differ, so that of the time {time} is in doubt. Give all rates in one unit.")
-    return [value * factors.get(text, 1) for value, text in zip(values, units, strict=True)], name
+    pairs = list(zip(values, units, strict=True))
+    kept = [(value.as_coeff_Mul()[1], text) for value, text in pairs if value.free_symbols and factors[text] != 1]
+    remarks = dict.fromkeys(f"`{value}` is in {text}" for value, text in kept if not value.could_extract_minus_sign())
+    return Converted([value * factors.get(text, 1) for value, text in pairs], name, tuple(remarks))

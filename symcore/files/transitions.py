@@ -1,19 +1,21 @@
 """A chain from a table of transitions or a matrix, and the checks that the transitions in any file get."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from symcore.errors import SymcoreError, warn
-from symcore.files import limits
+from symcore.files import limits, named_states
+from symcore.files.cells import as_text, clean
 from symcore.files.frames import header_and_rows
 from symcore.files.matrix import Matrix, find_matrix
-from symcore.files.numbers import NumberStyle
-from symcore.files.rates import Blame, in_one_unit, is_rate_unit, read_rates
+from symcore.files.rates import Blame, in_one_unit, is_rate_unit, mentions_unit, read_rates
+from symcore.files.sheets import open_sheets
 from symcore.files.table import Table, read_table, table_from_rows
 from symcore.files.units import parse_unit, unit_in_header
 from symcore.markov.chain import MarkovChain
@@ -49,6 +51,7 @@ _COLUMNS = {
         "размерность",
     ),
 }
+_ROWS_TO_SEARCH = 150
 _REQUIRED = ["from", "to", "rate"]
 
 
@@ -57,26 +60,56 @@ class Diagram(NamedTuple):
 
     transitions: Sequence[Transition]
     time_unit: str | None = None
+    remarks: tuple[str, ...] = ()
     states: Sequence[str] = ()
 
 
 def read_diagram(source: Any, time: object, *, encoding: str | None, sheet: str | None, decimal: str | None) -> Diagram:
     """Read the columns from, to and rate of a file or a DataFrame, or else a file's matrix."""
-    if not isinstance(source, Path):
-        return _from_table(
-            table_from_rows("The table", *header_and_rows(source), _COLUMNS, _REQUIRED, decimal=decimal), time
-        )
     try:
-        table = read_table(source, _COLUMNS, _REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal)
+        if isinstance(source, Path):
+            table = read_table(source, _COLUMNS, _REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal)
+        else:
+            table = table_from_rows("The table", *header_and_rows(source), _COLUMNS, _REQUIRED, decimal=decimal)
     except SymcoreError as error:
         if "there is no column" not in str(error):
             raise
-        if (matrix := find_matrix(source, encoding=encoding, sheet=sheet, decimal=decimal)) is None:
-            raise SymcoreError(
-                f"{error} Or give a square matrix, with the same states above it and beside it."
-            ) from None
-        return _from_matrix(matrix, time)
-    return _from_table(table, time)
+        if hasattr(source, "columns"):
+            with suppress(SymcoreError):
+                return from_rows(source, None)
+        elif isinstance(source, Path) and (
+            matrix := find_matrix(source, encoding=encoding, sheet=sheet, decimal=decimal)
+        ):
+            return _with_units_noticed(_from_matrix(matrix, time), matrix.table, source, encoding, sheet)
+        raise SymcoreError(f"{error} Or give a square matrix, with the same states above it and beside it.") from None
+    return _with_units_noticed(_from_table(table, time), table, source, encoding, sheet)
+
+
+def _with_units_noticed(
+    diagram: Diagram, table: Table, source: Any, encoding: str | None, sheet: str | None
+) -> Diagram:
+    """Warn of a unit that stands where none is read: in a title, or in a column with another name or none."""
+    if diagram.time_unit:
+        return diagram
+    if isinstance(source, Path):
+        with open_sheets(source, encoding, sheet) as grids:
+            own = [
+                g for g in grids if g.separator == table.separator and (g.name is None or repr(g.name) in table.source)
+            ]
+            rows = [row for grid in own for _, row in islice(grid.rows(), _ROWS_TO_SEARCH)]
+    else:
+        rows = list(islice(header_and_rows(source)[1], _ROWS_TO_SEARCH))
+    used = {
+        *table.headers.values(),
+        *(as_text(cell) for cells in table.cells.values() for cell in cells[:_ROWS_TO_SEARCH]),
+    }
+    texts = (as_text(clean(cell)) for row in rows for cell in row)
+    if stray := next((text for text in texts if text not in used and mentions_unit(text)), None):
+        warn(
+            f"{table.source}: {stray[:60]!r} stands outside the rates, which are taken as they are. To have them "
+            "converted, put the unit in their header, as in rate (FIT), or in a column named unit."
+        )
+    return diagram
 
 
 def _from_table(table: Table, time: object) -> Diagram:
@@ -90,10 +123,10 @@ def _from_table(table: Table, time: object) -> Diagram:
     listed = _column_of_units(table, heading)
     values, units = read_rates(_with_shown_units(table, "rate"), [unit or heading for unit in listed], blame)
     _check_agreement(listed, units, blame)
-    rates, time_unit = in_one_unit(values, units, time, blame)
+    rates, time_unit, remarks = in_one_unit(values, units, time, blame)
     transitions = list(zip(sources, targets, rates, strict=True))
     check_transitions(transitions, lambda index, problem: table.error(index, None, problem))
-    return Diagram(transitions, time_unit)
+    return Diagram(transitions, time_unit, remarks)
 
 
 def _with_shown_units(table: Table, column: str) -> list[str]:
@@ -111,10 +144,7 @@ def _unit_of_heading(text: str, source: str) -> str:
 
 
 def _column_of_units(table: Table, heading: str) -> list[str]:
-    """A column "unit" may name equipment instead. One of units under another name must not go unnoticed."""
-    for other in table.other_headers:
-        if re.search(r"unit|uom|dimension|^per$|ед\.|единиц", other, re.IGNORECASE) and "unit" not in table:
-            warn(f"{table.source}: the column {other!r} is ignored. If it holds the rates' units, name it unit.")
+    """A column "unit" may name equipment instead."""
     units = [text.strip("-–—") for text in table.texts("unit", optional=True)] if "unit" in table else [""] * len(table)
     if any(units) and not any(map(is_rate_unit, set(units))):
         warn(f"{table.source}: the column {table.headers['unit']!r} is ignored, as it holds no unit like 1/h or FIT.")
@@ -141,20 +171,26 @@ def _from_matrix(matrix: Matrix, time: object) -> Diagram:
     corner = unit_in_header(matrix.corner) or matrix.corner
     heading = corner if re.search(r"1/|\bper\b|FIT|\^|⁻", corner) and is_rate_unit(corner) else ""
     texts = [text for name in names for text in _with_shown_units(table, name)]
-    rates, time_unit = in_one_unit(*read_rates(texts, [heading] * len(texts), blame), time, blame)
+    rates, *units = in_one_unit(*read_rates(texts, [heading] * len(texts), blame), time, blame)
     column = {name: rates[i * size : (i + 1) * size] for i, name in enumerate(names)}
+    rows: list[Any] = [column[name] for name in matrix.sources]
+    if re.match(r"(to|в|куда) ?[\\/|] ?(from|из|откуда)\b", matrix.corner, re.IGNORECASE):
+        warn(f"{table.source}: its corner says {matrix.corner[:20]}, so each column is read as the rates from a state.")
+    else:
+        rows = list(zip(*rows, strict=True))
     try:
-        return from_rows(list(zip(*map(column.get, matrix.sources), strict=True)), matrix.sources, time_unit)
+        return from_rows(rows, matrix.sources, *units)
     except SymcoreError as error:
         raise SymcoreError(f"{table.source}: {error}") from None
 
 
-def from_rows(rows: Sequence[Sequence[sp.Expr]], states: Sequence[str], time_unit: str | None = None) -> Diagram:
-    """The diagram of a generator matrix."""
-    rates = read_generator(rows, states)[1]
+def from_rows(rows: Any, states: Sequence[str] | None, *units: Any) -> Diagram:
+    """The diagram of a generator matrix; `units` are its unit of time and its remarks."""
+    names, rates = read_generator(rows, states)
     if not rates:
         raise SymcoreError("The matrix holds no rate. Fill it in.")
-    return Diagram([(str(source), str(target), rate) for (source, target), rate in rates.items()], time_unit, states)
+    transitions = [(str(source), str(target), rate) for (source, target), rate in rates.items()]
+    return Diagram(transitions, *units)._replace(states=list(map(str, names)))
 
 
 def check_transitions(transitions: Sequence[Transition], error: Blame) -> None:
@@ -188,48 +224,18 @@ def make_chain(diagram: Diagram, up: Any = None, start: Any = None, time: Any = 
         rates[source][target] = rate
     chain = MarkovChain(
         rates or diagram.transitions,
-        up=_up_states(up, states),
-        start=next(iter(states)) if start is None else _start(start, states),
+        up=named_states.up_states(up, states),
+        start=next(iter(states)) if start is None else named_states.start(start, states),
         time=time,
         time_unit=diagram.time_unit,
     )
+    chain.unit_remarks = diagram.remarks
     if start is None and chain.up and chain.start not in chain.up:
         warn(
             f"The chain starts in its first state, {chain.start!r}, which is down, so its MTTF and reliability are 0. "
             f"Name the start, as in --start {chain.up[0]} (start= in Python and TOML)."
         )
     return chain
-
-
-def _up_states(up: Any, states: Collection[str]) -> Any:
-    """A file's states are texts, so the name 2 is "2". Flags and tests stay as they are."""
-    if up is None or callable(up):
-        return up
-    if isinstance(up, Mapping):
-        return {str(state): flag for state, flag in up.items()}
-    items = list(up) if isinstance(up, Iterable) and not isinstance(up, str) else [up]
-    return items if items and all(isinstance(item, bool | np.bool_) for item in items) else split_names(items, states)
-
-
-def _start(start: Any, states: Collection[str]) -> Any:
-    """A state, a mapping or a list of probabilities, or the text "a=0.9,b=0.1"."""
-    if isinstance(start, Mapping):
-        return {str(state): chance for state, chance in start.items()}
-    if isinstance(start, list | np.ndarray):
-        return start
-    if str(start) in states or "=" not in str(start):
-        return str(start)
-    pairs = [part.rpartition("=") for part in re.split(r"[,;](?=[^,;=]*=)", str(start))]
-    if len({state.strip() for state, _, _ in pairs}) < len(pairs):
-        raise SymcoreError("The start names a state twice. Give each once, as in a=0.9,b=0.1.")
-    return {state.strip(): NumberStyle().expression(chance) for state, _, chance in pairs}
-
-
-def split_names(given: Iterable[object], known: Collection[str]) -> list[str]:
-    """Read names, of which "a,b" is two unless that very name is known."""
-    names = [str(name).strip() for name in ([given] if isinstance(given, str | int) else given)]
-    parts = (part for name in names for part in ([name] if name in known else name.split(",")))
-    return [part.strip() for part in parts if part.strip()]
 
 
 _CYRILLIC_TWINS = str.maketrans("авекмнорстух", "abekmhopctyx")

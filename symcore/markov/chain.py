@@ -44,6 +44,7 @@ class MarkovChain(Model):
 
     time: str | None = None
     time_unit: str | None = None
+    unit_remarks: tuple[str, ...] = ()  # the units that a file gives to its parameters
 
     def __init__(
         self,
@@ -79,8 +80,9 @@ class MarkovChain(Model):
         if self.time is None:
             remedy = "If the rates vary in time, name it with time= (--time on the command line)."
             warn_of_constant_time(self.parameters, remedy)
-        elif self.time not in parameters_of(*self._rates.values()) and "t" in self.parameters:
-            warn_of_constant_time(self.parameters, f"The time is named {self.time}, on which no rate depends.")
+        elif self.time not in parameters_of(*self._rates.values()):
+            for name in (name for name in self.parameters if name.casefold() in ("t", self.time.casefold())):
+                warn(f"No rate depends on the time {self.time}, and {name} is a constant. Check their spelling.")
         if unreached := [state for state in self.states if state not in self._graph.index]:
             warn(
                 f"The states {braced(unreached)} are unreachable from the start {self.start!r}, so they have "
@@ -160,7 +162,7 @@ class MarkovChain(Model):
         chain = type(self).__new__(type(self))
         chain._define(names, lumping.quotient(graph.rates, blocks), up, start, self.time, self.time_unit)
         chain._blocks = {block[0]: tuple(old for state in block for old in was[state]) for block in blocks}
-        chain._accepts = self._accepts
+        chain._accepts, chain.unit_remarks = self._accepts, self.unit_remarks
         return chain
 
     # Measures
@@ -307,7 +309,8 @@ class MarkovChain(Model):
                 near = sp.Le(sp.Abs(gap, evaluate=False), sp.Rational(1, 10**9), evaluate=False)
                 conditions.append(Condition(near, "the probabilities of the start must sum to 1"))
         if self.time_unit:
-            conditions.append(Condition(None, f"the unit of time is {self.time_unit}"))
+            remark = "; ".join([f"the unit of time is {self.time_unit}", *self.unit_remarks])
+            conditions.append(Condition(None, remark))
         return results.Results(self._accepts, tuple(conditions), clock, self.time_unit)
 
     @cached_property

@@ -15,6 +15,7 @@ from symcore.errors import SymcoreError, listing, suggestion, warn
 State = Hashable
 Transitions = dict[tuple[State, State], sp.Expr]
 
+_DENIALS = frozenset({"", "0", "no", "n", "false", "down", "failed", "нет"})
 _ROUNDING_OF_A_START = 1e-6  # what single precision leaves
 
 
@@ -70,7 +71,7 @@ def read_states(given: Any, states: Collection[State], role: str) -> tuple[State
     elif callable(given):
         return tuple(state for state in states if given(state))
     given = _by_label(given, states)
-    picked = _flagged(given, role) if isinstance(given, Mapping) else _listed(given, states, role)
+    picked = _flagged(given, states, role) if isinstance(given, Mapping) else _listed(given, states, role)
     for state in given if isinstance(given, Mapping) else picked:
         read_state(state, states, role)
     chosen = set(picked)
@@ -91,11 +92,17 @@ def _is_flag(item: object) -> bool:
     return isinstance(item, Real | np.bool_) and item in (0, 1)
 
 
-def _flagged(given: Mapping[State, Any], role: str) -> list[State]:
-    if all(map(_is_flag, given.values())):
+def _flagged(given: Mapping[State, Any], states: Collection[State], role: str) -> list[State]:
+    others = {state: value for state, value in given.items() if not _is_flag(value)}
+    if not others:
+        if given and not any(given.values()):
+            raise SymcoreError(f"No state is flagged True. Flag each {role}; a state that is left out is False.")
         return [state for state, flag in given.items() if flag]
-    caveat = f"Every key of this dict is taken to be a {role}, because its values are not all True or False."
-    warn(caveat.replace("a up", "an up"))
+    are_notes = all(isinstance(value, str) and value.casefold() not in _DENIALS for value in given.values())
+    if not are_notes or len(given) == len(states):
+        state, value = next(iter(others.items()))
+        raise SymcoreError(f"The flag of {state!r} is {value!r}. Give True or False, or a list of the {role}s.")
+    warn(f"The keys of this dict are taken for the {role}s, because its values are not True and False.")
     return list(given)
 
 

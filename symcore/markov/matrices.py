@@ -1,5 +1,6 @@
 """Reading a chain from any shape in which people keep one: edges, a matrix, a DataFrame, a dict of dicts."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -75,7 +76,10 @@ def _edges_in(columns: Mapping[Any, list[Any]]) -> list[tuple[Any, ...]] | None:
         )
     if len({len(cells or ()) for cells in found}) > 1 or any(str(c) in ("nan", "None") for c in found[0] + found[1]):
         raise SymcoreError("A row of this table lacks a state or its rate. Fill it in or delete the row.")
-    return list(zip(found[0], found[1], found[2], strict=True))
+    edges = list(zip(found[0], found[1], found[2], strict=True))
+    if repeated := [edge for edge, times in Counter(tuple(map(repr, edge)) for edge in edges).items() if times > 1]:
+        warn(f"{repeated[0][0]} to {repeated[0][1]} is listed again, so the rates add up.")
+    return edges
 
 
 def _read_nested(rows: Mapping[State, Mapping[State, Any]]) -> Chain:
@@ -130,6 +134,8 @@ def _is_square_of_nine(given: Any) -> bool:
 
 def read_generator(matrix: Any, states: Iterable[State] | None) -> Chain:
     """The states and rates of a matrix whose entry (i, j) is the rate from i to j. Its diagonal may be empty."""
+    if isinstance(states, set | frozenset) and not hasattr(matrix, "columns"):
+        raise SymcoreError("A set has no order. Give the states as a list, in the order of the rows.")
     if hasattr(matrix, "to_pandas") and hasattr(matrix, "dims"):
         matrix = matrix.to_pandas()
     if hasattr(matrix, "columns"):
@@ -165,9 +171,17 @@ def _as_objects(matrix: Any) -> Any:
 
 def _read_frame(frame: Any, states: tuple[State, ...] | None) -> Chain:
     """Rows and columns are matched by their labels; `states` puts them in order, or else renames them."""
+    axes = [str(getattr(getattr(frame, axis, None), "name", "")).casefold() for axis in ("index", "columns")]
+    if axes[0] in _EDGE_COLUMNS[1] and axes[1] in _EDGE_COLUMNS[0]:
+        return _read_frame(frame.T, states)
+    if axes[0] in _EDGE_COLUMNS[0] and axes[1] in _EDGE_COLUMNS[1] and set(frame.index) != set(frame.columns):
+        every = list(dict.fromkeys([*frame.index, *frame.columns]))  # a pivot has no row for a state that is never left
+        frame = frame.reindex(index=every, columns=every)
     columns = _columns_of(frame) or {}
     numbers = list(range(len(frame)))
     labels = frame.index.tolist() if hasattr(frame, "index") else numbers
+    if labels != numbers and len(columns) != len(labels):
+        raise SymcoreError(f"{mismatch(labels, list(columns))} Give each state a row and a column.")
     if len(columns) == len(frame) + 1:
         labels = columns.pop(next(iter(columns)))
     if len(columns) != len(frame):
@@ -196,6 +210,13 @@ def _read_frame(frame: Any, states: tuple[State, ...] | None) -> Chain:
     is_renamed = states is not None and set(states) != set(names)
     found, rates = read_generator(list(zip(*cells, strict=True)), states if is_renamed else names)
     return states if states is not None and len(states) == len(found) else found, rates
+
+
+def mismatch(rows: Sequence[Any], columns: Sequence[Any]) -> str:
+    """Say which labels of a matrix lack their row or their column."""
+    lacks = {"row": [c for c in columns if c not in rows], "column": [r for r in rows if r not in columns]}
+    found = [f"no {side} for {listing(map(repr, labels), 6)}" for side, labels in lacks.items() if labels]
+    return f"As a matrix, this has {' and '.join(found) or 'a state twice'}."
 
 
 def _misfits(reading: tuple[list[Any], list[list[Any]]]) -> int:

@@ -147,7 +147,7 @@ class Results:
         formula = self._formula(
             forms,
             sp.Function(words.in_time)(time),
-            words._replace(title=f"{words.title} in time", unit=words.unit or " (time in {})"),
+            words._replace(title=f"{words.title} in time", unit=words.unit or " (unit of time: {})"),
             steps or partial(by_transform, forms.kind == "closed"),
             [*conditions, *not_negative([time], "time cannot be negative")],
         )

@@ -96,7 +96,7 @@ def _implicit(
 ) -> Forms:
     cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward), bottom={})
     rows = rows_of(cycle, graph.number(graph.start))
-    split = {value: value.as_coeff_Mul() for row in rows for value in row.values()}
+    split = {value: value.replace(sp.Mod, _by_floor).as_coeff_Mul() for row in rows for value in row.values()}
     places = {rest: place for place, rest in enumerate(dict.fromkeys(rest for _, rest in split.values()))}
     entries = tuple(
         (state, key, places[split[value][1]], float(split[value][0]))
@@ -109,13 +109,17 @@ def _implicit(
     return Forms(solved(kernel, name, *operands, *marks, *time, **layout, **options))
 
 
+def _by_floor(x: sp.Expr, period: sp.Expr) -> sp.Expr:
+    return x - period * sp.floor(x / period)
+
+
 def _landmarks(rates: sp.Basic, t: sp.Symbol) -> tuple[list[sp.Expr], int]:
     """Where the rates may jump or peak, which a solver could step over: the kernels' operands and their `waves`."""
     fineness = 16 if rates.has(sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.Heaviside) else 1
     phases = [part.args[0] / sp.pi + sp.S.Half * int(part.func is sp.sin) for part in rates.atoms(sp.sin, sp.cos)]
     phases += [part.args[0] for part in rates.atoms(sp.floor, sp.ceiling)]
     waves = [found for phase in sp.ordered(set(phases)) if phase.has(t) and (found := line(fineness * phase, t))]
-    levels = [part.base for part in rates.atoms(sp.Pow) if part.exp != -1]
+    levels = [part.base for part in rates.atoms(sp.Pow)]
     levels += [part.args[0] for part in rates.atoms(sp.Heaviside)]
     lines = [found for level in levels if level.has(t) and (found := line(level, t))]
     peaks = {-start / slope for slope, start in lines if start != 0}
@@ -158,6 +162,11 @@ def _admissible(rates: Iterable[sp.Expr], t: sp.Symbol, end: sp.Expr) -> list[Co
     varying = [rate for rate in dict.fromkeys(rates) if rate.has(t)]
     conditions = _integrable(varying, t)
     for rate in varying:
+        # An antiderivative would pass through a pole without a sign of it.
+        roots = [part.base for part in sp.ordered(rate.atoms(sp.Pow)) if not (part.exp.is_Integer and part.exp > 0)]
+        for slope, start in [found for base in roots if base.has(t) and (found := line(base, t)) and found[1] != 0]:
+            side = start * (slope if end is sp.oo else slope * end + start)
+            conditions.append(Condition(sp.Ge(side, 0, evaluate=False), "a rate must stay finite up to that time"))
         if (levels := _shape(rate, t)[0]) is None and (straight := line(rate, t)):
             levels = [straight[1], straight[0] if end is sp.oo else substitute(rate, {t: end})]
         if levels is None or any(level.is_negative for level in levels):

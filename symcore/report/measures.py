@@ -8,7 +8,7 @@ import sympy as sp
 from symcore.algebra.parsing import in_order, parameters_of
 from symcore.errors import SymcoreError, listing, suggestion, warn
 from symcore.files.model_file import ModelFile
-from symcore.files.transitions import split_names
+from symcore.files.named_states import split_names
 from symcore.files.values import resolve
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
@@ -101,14 +101,16 @@ def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Of
         offers = offers_of(model, arguments)
         return offers, list(offers)
     by_state = state_offers(model, arguments["t"])
+    # Where rates vary, the long run may not exist.
+    in_time = [f"point_{key}" for key in extras if model.time and f"point_{key}" in by_state]
     if model.up:
         offers = offers_of(model, arguments) | extras
         if file.system:
             from symcore.report.structures import of_independent_parts
 
             offers |= of_independent_parts(file.system, offers, arguments["t"])
-        return offers | by_state, list(offers)
-    return by_state | extras, list(extras) or [
+        return offers | by_state, [*offers, *in_time]
+    return by_state | extras, [*extras, *in_time] or [
         f"{prefix}probability_{state}" for prefix in ("", "point_") for state in _listed_states(model)
     ]
 

@@ -231,3 +231,32 @@ def test_a_first_state_that_is_down_is_pointed_out(load):
         assert load(content, up=["up"]).mttf()() == 0
     assert load(content, up=["up"], start="down").mttf()() == 0
     assert load(content, up=["up"], start="up=0,25,down=0,75").mttf()() == 25
+
+
+def test_numbered_states_take_flags_and_tests_as_in_memory(load):
+    content = "0,2,0\n3,0,1\n4,0,0\n"
+    for up in ([1, 0, 0], "1,0,0"):
+        with pytest.warns(sc.SymcoreWarning, match="read as flags"):
+            assert load(content, up=up).up == ("0",)
+    for up in (lambda n: n != 2, lambda n: n < 2, lambda name: name != "2", "true,true,false"):
+        assert load(content, up=up).up == ("0", "1")
+    assert load(content, start="0.5,0.5,0").start == dict.fromkeys("01", sc.parse(0.5))
+
+
+@pytest.mark.parametrize("content", ["from,to,rate,\na,b,2,FIT\nb,a,3,1/h\n", "Rates in FIT\nfrom,to,rate\na,b,2\n"])
+def test_a_unit_that_is_not_read_is_pointed_out(load, content):
+    with pytest.warns(sc.SymcoreWarning, match="FIT' stands outside the rates"):
+        load(content)
+
+
+def test_a_matrix_says_what_it_lacks_or_how_it_is_turned(load):
+    with pytest.raises(sc.SymcoreError, match="no row for 'c'"):
+        load(",a,b,c\na,,2,\nb,3,,1\n")
+    with pytest.warns(sc.SymcoreWarning, match="each column"):
+        assert load("to\\from,a,b\na,,2\nb,3,\n", up="a").availability()() == 0.4
+    assert sc.load(pd.DataFrame([[0, 2], [3, 0]], index=["a", "b"], columns=["a", "b"]), up="a").availability()() == 0.6
+
+
+def test_results_state_the_units_of_their_parameters(load):
+    chain = load("from,to,rate,unit\nup,down,2*lambda,FIT\ndown,up,mu,1/h\n", up="up")
+    assert "the unit of time is h; `lambda` is in FIT" in map(str, chain.mttf().conditions)

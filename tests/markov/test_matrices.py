@@ -34,6 +34,7 @@ UNIT = [[-0.01, 0.01], [1, -1]]
         FRAME.to_dict("index"),
         {2: {1: 0.002}, 1: {2: 0.1, 0: 0.001}, 0: {1: 0.1}},
         EDGES,
+        EDGES.pivot(index="To", columns="From", values="Rate"),
         EDGES.to_dict("list"),
         EDGES.to_dict("records"),
         EDGES.set_index(["From", "To"])["Rate"],
@@ -86,8 +87,8 @@ def test_ones_and_zeros_that_read_two_ways_are_announced():
         assert sc.MarkovChain(UNIT, up=[1, 0]).up == (0, 1)
     with pytest.warns(sc.SymcoreWarning, match="read as flags"):
         assert sc.MarkovChain(Q, up=[1, 0, 0]).up == (0,)
-    with pytest.warns(sc.SymcoreWarning, match="Every key"):
-        sc.MarkovChain(UNIT, up={0: "up", 1: "down"})
+    with pytest.warns(sc.SymcoreWarning, match="The keys of this dict"):
+        assert sc.MarkovChain(UNIT, up={0: "as new"}).up == (0,)
     assert sc.MarkovChain({("a", "b"): 1}, up=[1, 0]).up == ("a",)
     assert sc.MarkovChain({(True, False): 1}, up=[True]).up == (True,)
 
@@ -113,6 +114,11 @@ def test_a_square_of_nine_says_how_it_was_read():
         (lambda: sc.MarkovChain(EDGES.assign(unit="1/year")), "sc.load"),
         (lambda: sc.MarkovChain(EDGES.rename(columns={"Rate": "rate (FIT)"})), "sc.load"),
         (lambda: sc.MarkovChain(EDGES.assign(To=[1, None, 0, 1])), "lacks a state"),
+        (lambda: sc.MarkovChain(FRAME.drop(0)), "no row for 0"),
+        (lambda: sc.MarkovChain(Q, up={0: True, 1: np.nan, 2: False}), "flag of 1 is nan"),
+        (lambda: sc.MarkovChain(Q, up={0: "yes", 2: "no"}), "flag of 0"),
+        (lambda: sc.MarkovChain(Q, up={2: False}), "No state is flagged"),
+        (lambda: sc.MarkovChain.from_generator(Q, set("xyz")), "no order"),
         (lambda: sc.MarkovChain(Q, up=[True, False]), "2 flags.*3 states"),
         (lambda: sc.MarkovChain(Q, up={0: True, 5: False}), "5 is not in the graph"),
         (lambda: sc.MarkovChain(Q, [0], 0).reliability(np.timedelta64(5, "h")), "not as a duration"),
@@ -122,6 +128,11 @@ def test_a_square_of_nine_says_how_it_was_read():
 def test_what_cannot_be_read_is_explained(attempt, message):
     with pytest.raises(sc.SymcoreError, match=message):
         attempt()
+
+
+def test_a_pivot_needs_no_row_for_an_absorbing_state():
+    pivot = EDGES[:3].pivot(index="From", columns="To", values="Rate")
+    assert sc.MarkovChain(pivot, up=[2, 1], start=2).mttf()() == 51500
 
 
 def test_the_generator_gives_the_chain_back(duplex):

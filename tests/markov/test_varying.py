@@ -112,11 +112,19 @@ def test_an_ageing_unit_with_repair():
         (sp.Piecewise((1, (t > 700) & (t < 700.001)), (0, True)), 0.001),
         (sc.parse("exp(-(t - 700.3)^2*100)"), math.sqrt(math.pi) / 10),
         (sc.parse("max(0, sin(t) - 0.99)"), 319 * (2 * math.sqrt(1 - 0.99**2) - 1.98 * math.acos(0.99))),
+        ("step(8 - mod(t, 24))/1000", (83 * 8 + 8) / 1000),
+        (sp.Piecewise((0.001, sp.Mod(t, 24) < 8), (0, True)), (83 * 8 + 8) / 1000),
         (sp.floor(t / 300) / 10**4, (300 * 15 + 200 * 6) / 1e4),
     ],
 )
 def test_jumps_peaks_and_pulses_are_not_stepped_over(rate, spent):
     assert unit(rate).unreliability(2000, kind="implicit")() == pytest.approx(-math.expm1(-spent), rel=1e-9)
+
+
+def test_lives_that_end_or_may_not():
+    assert unit("1/(10 - t)").mttf()() == pytest.approx(5, rel=1e-9)
+    assert unit("1/(10 - t)").reliability(4)() == pytest.approx(0.6)
+    assert unit("exp(-t)").mttf()() == math.inf
 
 
 def test_a_chain_too_large_for_panels():
@@ -147,7 +155,8 @@ def test_a_long_run_exists_only_where_the_rates_settle():
         (lambda: unit(WEIBULL).reliability()(k=-1, c=1, t=1), "not valid"),
         (lambda: unit("1/t").reliability(), "no finite integral"),
         (lambda: unit("1/t", 1).availability(1)(), "finite integral"),
-        (lambda: unit("exp(-t)").mttf()(), "mean to be finite"),
+        (lambda: unit("1/(10 - t)^2").reliability(11)(), "stay finite"),
+        (lambda: unit("a/(1 - t/L)^2", "2*a/(1 - t/L)^2").availability("t")(a=1, L=10, t=[5, 12]), "t = 12.*finite"),
         (lambda: unit("t", 1).availability("t", kind="closed"), "no closed form"),
         (lambda: sc.MarkovChain({(0, 1): "t"}, time="2*t"), "name of the time"),
     ],

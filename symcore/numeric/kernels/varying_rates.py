@@ -247,15 +247,19 @@ def varying_life(*operands: Any, entries: Entries, size: int, count: int, waves:
     stirred = ~(np.abs(chain.amounts(probes, chain.moves)).max(axis=1) * probes < 0.1)
     begin, end = 0.0, probes[stirred.argmax()] if stirred.any() else 1.0
     end = min([end, *operands[count + 2 * waves :]], key=lambda time: time if time > 0 else np.inf)
-    pair = np.stack([chain.start, chain.start])
+    pair, tail = np.stack([chain.start, chain.start]), 0.0
     end = min(end, 1 / np.abs([1e-300, *operands[count : count + 2 * waves : 2]]).max())
     while end < 1e150:
         *_, (states, _) = _followed(chain, pair, begin, np.array([end]), 8)
         pair = states[-1]
-        if abs(pair[0, :size] @ chain.timed) * end <= 1e-12 * pair[0, size]:
+        before, tail = tail, abs(pair[0, :size] @ chain.timed) * end
+        if tail <= 1e-12 * pair[0, size]:
             return float(_checked(*pair[:, size], pair[0, size]))
         begin, end = end, end * (1.25 if waves and len(chain.landmarks(begin, end)) > 100 else 2)
-    raise ValueError("the reliability falls too slowly, or not to 0, for the mean to be finite; use reliability(t)")
+        end = min([end, *(time for time in operands[count + 2 * waves :] if time > begin)])  # a life may end there
+    if tail >= before * (1 - 1e-9):  # the reliability falls no faster than 1/t
+        return math.inf
+    raise ValueError("the reliability falls too slowly for its area to be found; use reliability(t)")
 
 
 def lowest_rate(rate: Any, *operands: Any, waves: int) -> Any:

@@ -32,8 +32,8 @@ def _of_sum(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
         branches = ((total.xreplace({cases: value}), test) for value, test in cases.args)
         yield sp.Piecewise(*branches, evaluate=False)
         return
-    yield compact(total)
     yield from exponential_forms(total, most_nodes)
+    yield compact(total)
     # A factor such as 1 - p is near 1 as well.
     factors = [part for term in total.args for part in _bases(term) if part.is_Add and 1 in part.args]
     if factors:

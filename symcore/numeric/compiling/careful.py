@@ -142,19 +142,18 @@ class _Chooser:
 def _sampled_error(
     expr: sp.Expr, facts: tuple[sp.Expr, ...], exponents: frozenset[sp.Symbol], roundings: tuple[tuple[str, float], ...]
 ) -> Any:
-    """The relative error at each point of the sample, up to 1."""
+    """The relative error at each point of the sample, up to 1, which is also that of NaN."""
     program = lower([expr, *facts])
     output, *signed = program.outputs
     bounding = Bounding(program, signed, dict(roundings))
-    if bounding.doubt(output) is None:
-        return np.zeros(_POINTS)
-    run = bounding.program([bounding.value(output), bounding.error(output)])
+    errors = [] if bounding.doubt(output) is None else [bounding.error(output)]
+    run = bounding.program([bounding.value(output), *errors])
     steps = enumerate(run.instructions)
     constants = {position: constant(each.payload) for position, each in steps if each.operation == "constant"}
     inputs = [_sample(x.name, x in exponents, x not in facts) for x in run.inputs]
     with np.errstate(all="ignore"):
-        value, error = run_plain(run, constants, inputs)
-        return np.broadcast_to(np.fmin(error / (np.abs(value) + _NEGLIGIBLE / _FULL), 1.0), _POINTS)
+        value, *error = run_plain(run, constants, inputs)
+        return np.broadcast_to(np.fmin(sum(error) / (np.abs(value) + _NEGLIGIBLE / _FULL), 1.0), _POINTS)
 
 
 def _loss(errors: Any) -> int:

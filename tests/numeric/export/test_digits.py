@@ -35,7 +35,6 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
         (sc.Formula("1 - (1 - p)^n"), [{"p": 1e-12, "n": 1e3}, {"p": 1, "n": 2}, {"p": 0.5, "n": 0}]),
         (sc.Formula("1 - p*exp(-a*t)"), [{"p": 1, "a": 1e-9, "t": 1e-3}, {"p": 0.5, "a": 1, "t": 9}]),
         (sc.Formula("1 - (1 - p)*(1 - q)*(1 - r)"), [{"p": 1e-12, "q": 1e-13, "r": 1e-14}]),
-        (sc.Formula("1 - 3*exp(-2*x^k) + 2*exp(-3*x^k)"), [{"x": 1e-5, "k": 2.5}]),
         (sc.Formula("exp(-a*t) - exp(-b*t)"), [{"a": 1e-9, "b": 2e-9, "t": 1e-3}]),
         (sc.Formula("Phi(x + 1) - Phi(x)"), [{"x": 9}, {"x": -9}]),
     ]
@@ -45,11 +44,12 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
 
 
 @pytest.mark.parametrize("language", [*LANGUAGES[:3], *SEVERAL_CELLS])
-def test_stages_may_have_equal_rates_and_lie_far_apart(language, run):
+def test_exponents_may_meet_or_lie_far_apart(language, run):
     failure = (E("a") + E("b") + E("c")).failure("t")
     rows = [(1e-3, 1e-3, 1e-3, 100), (1e-9, 1, 1e-8, 100), (0.1, 0.1 + 1e-13, 0.4, 30), (1, 0.5, 1e-9, 1e7)]
     points = [dict(zip("abct", row, strict=True)) for row in rows]
-    assert run(language, [(failure, points)]) == [near([failure(point) for point in points])]
+    cases = [(failure, points), (sc.Formula("1 - 3*exp(-2*x^k) + 2*exp(-3*x^k)"), [{"x": 1e-5, "k": 2.5}])]
+    assert run(language, cases) == [near([formula(point) for point in points]) for formula, points in cases]
 
 
 @pytest.mark.parametrize("language", LANGUAGES)

@@ -7,8 +7,11 @@ scales both errors by 1 - P. A Markov chain gives the availability, and a networ
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 import symcore as sc
+from derivations.second_routes import compare
+from derivations.second_routes import diagnostic_readiness as route
 
 SYMBOLS = {
     "T_f": "mean time to failure, h",
@@ -30,6 +33,19 @@ RUSSIAN = {"P": "Р_МлО", "P1": "Р_МЭ", "P2": "Р_МО", "P3": "Р_КС"}
 SYSTEM = {"T_f": 1000, "T_d": 0.1, "T_r": 24, "T_c": 8, "T_s": 0.1, "alpha": 0.01, "beta": 0.02}
 SUPPORT = {"m21": 0.1, "m22": 0.4, "m23": 0.3, "m24": 0.2, "P2": 0.85, "P3": 0.95}
 REQUIRED = 0.98
+
+# Ours, for the checks: no two inputs are alike, and no term is too small to count.
+TRIAL = {"T_f": 40, "T_d": 2.5, "T_r": 24, "T_c": 8, "T_s": 0.9, "alpha": 0.2, "beta": 0.45, "P": 0.35}
+TRIAL_SUPPORT = {"m21": 0.15, "m22": 0.35, "m23": 0.27, "m24": 0.23, "P1": 0.7, "P2": 0.85, "P3": 0.6}
+
+CONDITIONS = (
+    *(sc.Condition(f"{time} > 0", "a mean time is positive") for time in ("T_f", "T_c", "T_d", "T_r")),
+    sc.Condition("T_s >= 0", "at 0, for checks during work, the formula is its limit"),
+    *(
+        sc.Condition(sp.And(chance >= 0, chance <= 1), "a probability lies between 0 and 1")
+        for chance in sp.symbols("alpha beta P")
+    ),
+)
 
 # Ours, from exact fractions: P1, then P, and K_G by (2) and by (4).
 REFERENCE = (
@@ -60,12 +76,18 @@ def chain(*, repair_without_diagnosis: bool = True) -> sc.MarkovChain:
 
 def availability() -> sc.Formula:
     """(2), which solves the balance equations (1)."""
-    return chain().availability()
+    return _as_stated(chain().availability())
 
 
 def availability_without_blind_repair() -> sc.Formula:
     """(4), which solves (3): the system cannot be repaired without a diagnosis."""
-    return chain(repair_without_diagnosis=False).availability()
+    return _as_stated(chain(repair_without_diagnosis=False).availability())
+
+
+def _as_stated(formula: sc.Formula) -> sc.Formula:
+    """A chain only knows that its rates are not negative; the paper knows what its letters are."""
+    own = [each for each in CONDITIONS if {str(name) for name in each.relation.free_symbols} <= {*formula.parameters}]
+    return formula.replace(conditions=own)
 
 
 def network() -> sc.ActivityNetwork:
@@ -77,6 +99,31 @@ def network() -> sc.ActivityNetwork:
 def support_probability() -> sc.Formula:
     """P, the entry (0, 4) of (I - G)⁻¹."""
     return network().success_probability()
+
+
+def cofactor_steps() -> list[sc.Step]:
+    """The paper's own way to P: the matrices G and I - G, and a cofactor over the determinant."""
+    model = network()
+    gains = sp.ImmutableMatrix(5, 5, lambda i, j: model.success.get(i, 1) * model.transitions.get((i, j), 0))
+    rest, (cofactor, determinant) = sp.eye(5) - gains, sp.symbols("Q R")
+
+    def equal(left: str, right: Any) -> sp.Eq:
+        return sp.Eq(sc.parse(left), right, evaluate=False)
+
+    return [
+        sc.Step(
+            "An entry of `G` is the probability that an activity succeeds and the next follows.", equal("G", gains)
+        ),
+        sc.Step(
+            "The powers of `G` count the paths of each length, and they sum to the inverse of", equal("I - G", rest)
+        ),
+        sc.Step(
+            "Its entry (0, 4) is the cofactor `Q` of the entry (4, 0) over the determinant `R`.",
+            equal("Q", rest.cofactor(4, 0)),
+            equal("R", rest.det()),
+            equal("P", cofactor / determinant),
+        ),
+    ]
 
 
 def in_the_example(formula: sc.Formula) -> sc.Formula:
@@ -92,6 +139,17 @@ def figure_5(notation: Any = "en") -> Any:
     return in_the_example(availability_without_blind_repair()).plot(
         "P1", (0, 1), ax=axes, label="by (4)", requirement=REQUIRED, notation=shown
     )
+
+
+def figure_other_activities(notation: Any = "en") -> Any:
+    """K_G by (2) against the success of the servicing and of the inspection, which the paper leaves undrawn."""
+    shown = {"K_G": "К_Г", **RUSSIAN} if notation == "ru" else notation
+    axes = None
+    for name, activity in (("P2", "servicing"), ("P3", "inspection")):
+        support = support_probability().subs(SUPPORT | {"P1": 0.9, name: "p"})
+        curve = availability().subs(SYSTEM, P=support)
+        axes = curve.plot("p", (0, 1), ax=axes, label=f"p is the success of the {activity}", notation=shown)
+    return axes
 
 
 def report() -> sc.Report:
@@ -135,7 +193,13 @@ def _derive(page: sc.Report) -> None:
     )
     page.section("Success of metrological support")
     page.graph(network(), "The network of the paper's figure 4, restored; each arrow carries its entry of `G`")
-    page.formula(support_probability(), SUPPORT | {"P1": 0.9}, provenance="restored", export="support_probability")
+    *matrices, ratio = cofactor_steps()
+    page.equation(*matrices, sc.Step(ratio.reason, *ratio.equations[:2]), provenance="restored")
+    page.equation(ratio[2], provenance="printed")
+    page.text("Eliminating the activities one by one gives the same.")
+    page.formula(
+        support_probability(), SUPPORT | {"P1": 0.9}, steps=False, provenance="restored", export="support_probability"
+    )
 
 
 def _work_the_example(page: sc.Report) -> None:
@@ -151,15 +215,19 @@ def _work_the_example(page: sc.Report) -> None:
         [[p1, *(curve(P1=p1) for curve in curves)] for p1, *_ in REFERENCE],
         "Availability against the success of the examination",
     )
-    page.figure(figure_5, "The paper's figure 5, redrawn from its own inputs")
+    page.figure(figure_5, "The paper's figure 5, redrawn from its own inputs and the restored graphs")
+    page.figure(figure_other_activities, "Ours: the like curves for `P2` and `P3`, by (2) at `P1 = 0.9`")
 
-    page.section("Where the paper's conclusion fails")
+    page.section("The paper's conclusion, on the restored graphs")
     grid = np.linspace(0, 1, 101)
     lowest, highest = blind(point, P=grid).min(), strict(without_repair, P=grid).max()
     page.text(
-        f"The paper concludes that `K_G` meets {REQUIRED} only for `P1 >= 0.9`. That does not follow from its "
-        f"inputs. By (2), `K_G` is at least {lowest:.6f} for every `P` from 0 to 1, so the requirement is met "
-        f"even with no support at all. By (4), it is at most {highest:.6f}, so the requirement is never met."
+        f"The paper concludes that `K_G` meets {REQUIRED} only for `P1 >= 0.9`. On our restored graphs, that does "
+        f"not follow from its inputs. By (2), `K_G` is at least {lowest:.6f} for every `P` from 0 to 1, "
+        f"so the requirement is met even with no support at all. By (4), it is at most {highest:.6f}, so the "
+        "requirement is never met. "
+        "The finding is only as sure as the restoration: the fragments confirm the denominator of (4), but the "
+        "paper's figure 5 and its matrix `G` are lost."
         "\n\n"
         "What moves `K_G` is the checking itself: its period `T_c` and the time `T_s` that each check costs. "
         f"By (4), the requirement is met once `T_s` is at most {strict.solve('T_s', REQUIRED)(without_repair):.4f} h, "
@@ -178,23 +246,40 @@ def _work_the_example(page: sc.Report) -> None:
 
 
 def _check(page: sc.Report) -> None:
-    blind, strict = in_the_example(availability()), in_the_example(availability_without_blind_repair())
-    formulas = {"`P`": support_probability().subs(SUPPORT), "`K_G` by (2)": blind, "`K_G` by (4)": strict}
-    for p1, *references in REFERENCE:
-        for (label, formula), reference in zip(formulas.items(), references, strict=True):
-            page.check(
-                f"{label} at `P1 = {p1}`",
-                formula(P1=p1),
-                reference,
-                source="exact fractions, from the printed inputs",
-                provenance="restored",
-                tolerance=1e-11,
-            )
+    blind, strict, support = availability(), availability_without_blind_repair(), support_probability()
+    no_repair = {name: value for name, value in TRIAL.items() if name != "T_r"}
+    page.section("The inputs of the checks")
+    page.text(f"The checks use inputs at which every term counts: {_listed(TRIAL)}; {_listed(TRIAL_SUPPORT)}.")
+    page.check_steps("(2) in (1)", blind, TRIAL)
+    compare(page, "(2)", blind(TRIAL), route.availability(TRIAL))
+    compare(page, "(2)", blind(TRIAL), route.simulated_availability(TRIAL))
+    page.check_steps("(4) in (3)", strict, no_repair)
+    compare(page, "(4)", strict(no_repair), route.availability(TRIAL | {"T_r": np.inf}))
+    during_work = {name: value for name, value in TRIAL.items() if name != "T_s"}
+    compare(page, "(2) at `T_s = 0`", blind.limit("T_s", 0)(during_work), route.availability(TRIAL | {"T_s": 0}))
+    miss, alarm = "beta*(1 - P)", "alpha*(1 - P)"
+    printed = f"T_f*(1 - {miss})*(T_d*{alarm} + T_s*(1 - {alarm})) + T_c*((T_f + T_d)*(1 - {miss}) + T_s*{miss} + T_c)"
     page.check(
-        "(2) as `T_r` grows, at `P1 = 0.9`",
-        in_the_example(availability().limit("T_r", "oo"))(P1=0.9),
-        strict(P1=0.9),
-        source="formula (4), from its own graph",
-        provenance="ours",
-        tolerance=1e-12,
+        "The denominator of (4)",
+        (sc.Formula(f"T_f*T_c*(1 - {miss})") / strict)(no_repair),
+        sc.Formula(printed)(no_repair),
+        source="the surviving fragment of the paper's (4)",
+        kind="paper",
     )
+    page.check_steps("`P` in the equations of the network", support, TRIAL_SUPPORT)
+    page.check_steps("`P` as `Q/R`", support.replace(steps=cofactor_steps()), TRIAL_SUPPORT)
+    compare(page, "`P`", support(TRIAL_SUPPORT), route.support(TRIAL_SUPPORT))
+    printed_inputs = SYSTEM | {"P": float(route.support(SUPPORT | {"P1": 0.9}).value)}
+    compare(page, "The example at `P1 = 0.9`", in_the_example(blind)(P1=0.9), route.availability(printed_inputs))
+
+    failure, repair = 1 / (5000 * 3600), 1 / (4 * 3600)
+    rates = {("2", "RC"): 1.8 * failure, ("2", "RB"): 0.2 * failure, ("RC", "1"): 1 / 30, ("RB", "1"): 1 / 600}
+    pair = sc.MarkovChain(rates | {("1", "2"): repair, ("1", "0"): failure, ("0", "1"): repair}, up=["2", "1"])
+    source = "Heimann, Mittal and Trivedi, cut to six digits in Octave's queueing package"
+    page.check(
+        "Two processors: one works", pair.probability("1"), 0.00159742, source=source, tolerance=7e-6, kind="published"
+    )
+
+
+def _listed(values: dict[str, float]) -> str:
+    return ", ".join(f"`{name} = {value}`" for name, value in values.items())

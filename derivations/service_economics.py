@@ -5,7 +5,11 @@ After Chinkov and Gerasimov (2003). Formulas (1)–(8) are printed; the paper ha
 
 from typing import Any
 
+import sympy as sp
+
 import symcore as sc
+from derivations.second_routes import compare
+from derivations.second_routes import service_economics as route
 
 SYMBOLS = {
     "P_s": "probability that the item is serviceable; a raised M marks a value with servicing",
@@ -46,6 +50,9 @@ RUSSIAN = {
 SERVICING = {"K_I": 0.7, "P_I": 0.95, "P_M": 0.9, "P_R": 0.9, "K_S": 0.95, "K_E": 0.9}
 SERVICING |= {"C_b": 1000, "C_d": 500, "C_M": 50}
 INPUTS = SERVICING | {"P_s": 0.8, "C_op": 100}
+# For the checks, no two inputs are alike.
+TRIAL = {"P_s": 0.62, "K_I": 0.7, "P_I": 0.95, "P_M": 0.88, "P_R": 0.81, "K_S": 0.93, "K_E": 0.77}
+TRIAL |= {"C_b": 1000, "C_d": 430, "C_op": 110, "C_M": 55}
 OPERATION = {"T_f": 1000, "T_c": 200, "T_r": 50, "c_w": 0.05, "c_r": 60, "T": 1000}
 
 
@@ -60,12 +67,14 @@ def operation() -> sc.MarkovChain:
     return sc.MarkovChain(transitions, up=["work"], start="work")
 
 
+MEAN_TIMES = [sc.Condition(f"{time} > 0", "a mean time is positive") for time in ("T_f", "T_c", "T_r")]
 COSTS: dict[str, Any] = {"state_costs": {"work": "c_w"}, "transition_costs": {("hidden", "repair"): "c_r"}}
 
 
 def operating_cost() -> sc.Formula:
     """(6), per unit of time."""
-    return operation().reward_rate(states=COSTS["state_costs"], transitions=COSTS["transition_costs"])
+    cost = operation().reward_rate(states=COSTS["state_costs"], transitions=COSTS["transition_costs"])
+    return cost.replace(conditions=MEAN_TIMES)
 
 
 def model_from_operation() -> sc.ServiceEconomics:
@@ -114,12 +123,18 @@ def _derive(page: sc.Report) -> None:
     page.formula(item.economic_efficiency(), INPUTS, number=7, provenance="printed", export="economic_efficiency")
 
 
+def _exact_condition() -> sp.Basic:
+    return sc.parse("(C_b + C_d)/C_M") > 1 / ((sp.Symbol("P_s^M") - sc.parse("P_s")) * sc.parse("K_S*K_E"))
+
+
 def _decide(page: sc.Report) -> None:
     item = model()
     page.section("The decision")
     page.formula(item.gain(), provenance="ours", export="gain")
     page.formula(item.break_even_cost(), INPUTS, provenance="ours", export="break_even_cost")
-    page.text("That is the unnumbered inequality before the paper's (8). No probability exceeds 1, so it implies (8):")
+    page.text("That is the paper's unnumbered inequality, which holds for `P_s^M > P_s`:")
+    page.equation(_exact_condition(), provenance="printed")
+    page.text("No probability exceeds 1, so it implies")
     page.equation("(C_b + C_d)/C_M > 1", number=8, provenance="printed")
     page.text(
         "The paper decides by (8), but (8) is necessary and not sufficient. We keep the paper's two stages, "
@@ -132,35 +147,61 @@ def _decide(page: sc.Report) -> None:
 
 def _from_operation(page: sc.Report) -> None:
     page.section("Inputs from a model of operation")
+    page.text("The paper sums the costs of the states `i` of a model of operation, and those of its transitions.")
+    i, j, count = sp.symbols("i j N")
+    of_states = sp.Sum(sc.parse("C_i*P_i"), (i, 1, count))
+    of_moves = sp.Sum(sp.Sum(sc.parse("C_ij*P_i*P_ij"), (j, 1, count)), (i, 1, count))
+    page.equation(sp.Eq(sc.parse("C_op"), of_states + of_moves, evaluate=False), number=6, provenance="printed")
     page.text(
         "Ours: the item fails after `T_f` on average, the failure is found after `T_c`, and the repair takes `T_r`. "
-        "Work costs `c_w` an hour, and each repair `c_r`. In continuous time, the second sum of (6) is the cost of a "
-        "transition times the probability of its state times its rate."
+        "Work costs `c_w` an hour, and each repair `c_r`. In continuous time a transition's rate stands for `P_ij`, "
+        "and (6) gives the cost `C` per unit of time."
     )
     page.graph(operation(), "A model of operation")
     rates = {name: value for name, value in OPERATION.items() if name != "T"}
-    page.formula(operating_cost(), rates, number=6, provenance="restored", export="operating_cost")
+    page.formula(operating_cost(), rates, provenance="ours", export="operating_cost")
     page.text("`P_s` is the availability of this chain.")
-    page.formula(model_from_operation().break_even_cost(), SERVICING | OPERATION, steps=False, provenance="ours")
+    break_even = model_from_operation().break_even_cost().replace(conditions=MEAN_TIMES)
+    page.formula(break_even, SERVICING | OPERATION, steps=False, provenance="ours")
 
 
 def _check(page: sc.Report) -> None:
     item = model()
+    page.section("The inputs of the checks")
+    page.text(f"The checks use {', '.join(f'`{name} = {value}`' for name, value in TRIAL.items())}.")
+    (after, done_with, effect_with), (before, done, effect) = (route.outcomes(TRIAL, serviced=s) for s in (True, False))
     for label, formula, reference in (
-        ("Serviceable after servicing", item.serviceable_after(), 0.94788),
-        ("`K_M`", item.service_efficiency(), 1.18485),
-        ("Effect with servicing", item.effect(serviced=True), 565.6561),
-        ("Effect without it", item.effect(serviced=False), 426),
-        ("`K_ec`", item.economic_efficiency(), 1.327831220657),
-        ("Break-even cost", item.break_even_cost(), 189.6561),
+        ("(1)", item.serviceable_after(), after),
+        ("(2)", item.service_efficiency(), after / before),
+        ("(3)", item.effect(serviced=False), effect),
+        ("(3) with servicing", item.effect(serviced=True), effect_with),
+        ("(4)", item.task_success(serviced=True), done_with),
+        ("(5)", item.task_success(serviced=False), done),
+        ("(7)", item.economic_efficiency(), effect_with / effect),
+        ("The gain", item.gain(), effect_with - effect),
+        ("The break-even cost", item.break_even_cost(), effect_with - effect + TRIAL["C_M"]),
     ):
-        page.check(label, formula(INPUTS), reference, source="exact fractions", provenance="ours", tolerance=1e-11)
-    pays = item.verdict(INPUTS | {"C_M": 400}).passed
-    page.check("Pays at `C_M = 400`, where (8) holds", pays, False, source="400 exceeds 189.6561", provenance="ours")
-    page.check(
-        "Break-even cost from the chain",
-        model_from_operation().break_even_cost()(SERVICING | OPERATION),
-        item.break_even_cost()(INPUTS),
-        source="the same at `P_s = 0.8`, the chain's share of work",
-        provenance="ours",
-    )
+        compare(page, label, formula(TRIAL), route.enumerated(reference))
+    for label, formula in (("(7)", item.economic_efficiency()), ("The break-even cost", item.break_even_cost())):
+        page.check_steps(f"{label} in its steps", formula, TRIAL)
+    at_break_even = TRIAL | {"C_M": item.break_even_cost()(TRIAL), "P_s^M": item.serviceable_after()(TRIAL)}
+    sides = (side.subs({sp.Symbol(k): v for k, v in at_break_even.items()}) for side in _exact_condition().args)
+    page.check("The unnumbered inequality at break-even", *sides, source="its printed right side", kind="paper")
+    for label, change in (
+        ("as it is", {}),
+        ("at `C_M = 400`, where (8) holds", {"C_M": 400}),
+        ("at `P_R = 0.2`", {"P_R": 0.2}),
+    ):
+        gains = [route.outcomes(TRIAL | change, serviced=s)[2] for s in (True, False)]
+        compare(
+            page, f"Servicing pays {label}", item.verdict(TRIAL | change).passed, route.enumerated(gains[0] > gains[1])
+        )
+
+    rates = {name: value for name, value in OPERATION.items() if name != "T"}
+    share, cost = route.operation(rates)
+    page.check_steps("(6) in its steps", operating_cost(), rates)
+    compare(page, "(6)", operating_cost()(rates), cost)
+    chained, point = model_from_operation(), SERVICING | OPERATION
+    compare(page, "`P_s` from the chain", chained.task_success(serviced=False)(point | {"K_S": 1, "K_E": 1}), share)
+    only_costs = chained.effect(serviced=False)(point | {"C_b": 0, "C_d": 0})
+    compare(page, "`C_op` from the chain, per hour", -only_costs / OPERATION["T"], cost)

@@ -13,7 +13,7 @@ FLOORS = [
     ["algebra", "errors", "progress", "paper_finder"],
     ["numeric", "display"],
     ["formula", "steps"],
-    ["laws", "markov"],
+    ["laws", "markov", "audit"],
     ["process"],
     ["renewal", "structure", "metrology"],
     ["files", "report"],
@@ -66,6 +66,11 @@ def test_the_papers_use_public_names_only():
         assert not [name for name in imports(path) if name.startswith("symcore.")], path
         attributes = [node.attr for node in nodes(path) if isinstance(node, ast.Attribute)]
         assert not [name for name in attributes if name.startswith("_")], path
+
+
+def test_the_second_routes_share_no_code_with_symcore():
+    for path in (ROOT / "derivations" / "second_routes").glob("*.py"):
+        assert not [name for name in imports(path) if name.startswith(("symcore", "sympy"))], path
 
 
 def test_every_public_name_loads():

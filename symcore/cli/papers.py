@@ -22,6 +22,7 @@ def run(options: argparse.Namespace) -> int:
     from importlib.metadata import entry_points
 
     from symcore.progress import progress
+    from symcore.report.checks import tally
 
     check_output(options)
     installed = {entry.name: entry for entry in entry_points(group=_DERIVATIONS)}
@@ -46,5 +47,7 @@ def run(options: argparse.Namespace) -> int:
         lines += [f"{name}: {report.title}".replace("`", ""), *(f"  {check}" for check in report.checks), ""]
     paths = write_output(options, files)
     print(*lines, f"{sum(check.passed for check in checks)} of {len(checks)} checks passed.", sep="\n")
+    if counts := tally(checks):
+        print(counts)
     announce(paths, options)
     return exit_status(checks)

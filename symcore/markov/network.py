@@ -94,11 +94,12 @@ class ActivityNetwork(Model):
             ends = inner.number({state: compact(sp.S.One - onward.get(state, 0)) for state in useful})
             forms = routes.solve(restarting(len(useful), moves, ends, inner.number(arrivals), ends), "P", kind)
         system = self._system(useful)
+        start = [equation("P", system[useful.index(self.start)].lhs)] if system.equations else []
         return Formula(
             forms,
             "P",
             title="Probability of success",
-            steps=[system, Step("Eliminating the activities one by one leaves that of the start")],
+            steps=[system, Step("Eliminating the activities one by one leaves that of the start", *start)],
             conditions=self._conditions,
             accepts=self.parameters,
             defined_by=system.equations if forms.kind == "implicit" else (),

@@ -36,7 +36,7 @@ class Ageing(Model):
         0.945848
         """
         time = finite(t, "time")
-        return self._result(self.curves.tails(time)[0], P(time), "Reliability", self.curves.derivation(time), [time])
+        return self._result(self.curves.tails(time)[0], P(time), "Reliability", self._derivation(time), [time])
 
     def unreliability(self, t: Value = "t") -> Formula:
         """Q(t) = 1 − P(t), with all its digits however small it is.
@@ -47,7 +47,7 @@ class Ageing(Model):
         """
         time = finite(t, "time")
         steps = [
-            *self.curves.derivation(time),
+            *self._derivation(time),
             Step("A failure is the complement.", equation(Q(time), 1 - P(time))),
         ]
         return self._result(self.curves.tails(time)[1], Q(time), "Probability of failure", steps, [time])
@@ -91,6 +91,9 @@ class Ageing(Model):
         ]
         remaining = self.curves.lasts_until(level * alive) - now
         return self._result(remaining, name, "Residual life", steps, [], conditions, demand)
+
+    def _derivation(self, time: sp.Expr) -> list[Step]:
+        return self.curves.derivation(time if time.is_Symbol else sp.Symbol("t"))
 
     def _result(
         self,

@@ -112,7 +112,12 @@ class CanonicalDecomposition(Model):
         steps = self._decomposition(known, at)
         means = [parse(entry) for entry in self._mean[:at].tolist()]
         if self._exact:
-            steps.append(Step("Before any reading, the forecast is the mean.", equation(_m(0, at), means[-1])))
+            steps.append(
+                Step(
+                    "Before any reading, the forecast is the mean.",
+                    *(equation(_m(0, i), means[i - 1]) for i in sorted({1, at})),
+                )
+            )
             for k, value in enumerate(values, 1):
                 news = value - means[k - 1]
                 means = [
@@ -120,7 +125,7 @@ class CanonicalDecomposition(Model):
                 ]
                 shown = [equation(_m(k, i), means[i - 1]) for i in sorted({k + 1, at})] if k < known else []
                 reason = f"Reading {k} corrects it by what it did not foretell."
-                steps.append(Step(reason, _correction(k, at), *shown))
+                steps.append(Step(reason, equation(sp.Function("x")(k), value), _correction(k, at), *shown))
             result = means[-1]
         else:
             weights = np.linalg.solve(self._functions[:known, :known].T, self._functions[at - 1, :known])
@@ -217,11 +222,11 @@ class CanonicalDecomposition(Model):
         if not terms:
             return []
         if not self._exact:
-            return [Step("Factorise the covariance: `K` = `L` `D` `L^T`. Column `nu` of `L` is `phi_nu`.")]
+            return [Step("Factorise the covariance: `K_x` = `L` `D` `L^T`. Column `nu` of `L` is `phi_nu`.")]
         steps = [
             Step(
                 "The covariance of the readings.",
-                equation("K", sp.ImmutableMatrix(self._covariance[:at, :at])),
+                equation("K_x", sp.ImmutableMatrix(self._covariance[:at, :at])),
             )
         ]
         for v in range(1, terms + 1):

@@ -3,11 +3,10 @@
 import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
-from symcore.formula import Formula, Step, equation
+from symcore.formula import Formula
 from symcore.laws import Law, finite
 from symcore.metrology.ageing import AgeingLaw
 from symcore.metrology.drift import DriftCurves
-from symcore.metrology.fitness import P
 from symcore.metrology.limits import Limits, read_quantity
 from symcore.metrology.trends import ExponentialDriftCurves, LinearDriftCurves, PowerDriftCurves
 
@@ -29,17 +28,10 @@ class Drift(AgeingLaw):
         >>> round(drift.stays_within(6)(), 6)
         0.945848
         """
-        time, x = parse(t), sp.Symbol("x")
+        time = parse(t)
         name = sp.Function("P_path")(time)
-        given_start = sp.Function("f_0")(x) * P(time, x)
-        step = Step(
-            "Each path is monotone, so it keeps within the limits if it starts and ends there. "
-            "Here `P(t, x)` is the reliability for the start `x`, whose density is `f_0`.",
-            self.curves.model(time),
-            equation(name, sp.Integral(given_start, (x, self.curves.limits.lower, self.curves.limits.upper))),
-        )
         fit = self.curves.throughout(self.curves.trend(time), sp.S.One)[0]
-        return self._result(fit, name, "Probability of no excursion", [step], [time])
+        return self._result(fit, name, "Probability of no excursion", self.curves.path_steps(time), [time])
 
     def _read(
         self, start: Law | Value, rate: Law | Value, lower: Value | None, upper: Value | None

@@ -1,12 +1,13 @@
 """Where a normal quantity x_0 + a·g passes one limit with a given probability, in closed form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 
 import sympy as sp
 
 from symcore.algebra.building import substitute
 from symcore.formula import Step, equation
+from symcore.metrology.fitness import letter
 
 # The mean margin to the limit, the mean rate towards it, their spreads, and the normal quantile.
 _GENERAL = _d, _m, _sd_start, _sd_rate, _z = sp.symbols("d m s_0 s_a z")
@@ -41,23 +42,24 @@ def by_cases(at_once: sp.Basic, never: sp.Basic, otherwise: Callable[[], sp.Expr
     return sp.Piecewise((0, at_once), (sp.oo, never), (sp.oo if settled else otherwise(), True))
 
 
-def crossing_steps(values: list[sp.Expr], trend: sp.Expr) -> list[Step]:
+def crossing_steps(values: list[sp.Expr], trend: sp.Expr, taken: Collection[str]) -> list[Step]:
     quadratic, _, falling = _solved()
-    named = [equation(name, value) for name, value in zip(_GENERAL, values, strict=True) if name != value]
+    given = dict(zip((*_GENERAL, _g), (*values, trend), strict=True))
+    own = {name: name if name == value else letter(name.name, taken) for name, value in given.items()}
+    score = (_d - _m * _g) / sp.sqrt(_sd_start**2 + _sd_rate**2 * _g**2)
     return [
         Step(
-            "Let `d` be the mean margin to the limit and `m` the mean rate towards it.",
-            *named,
-            equation(_g, trend),
+            f"Let `{own[_d]}` be the mean margin to the limit and `{own[_m]}` the mean rate towards it.",
+            *(equation(own[name], value) for name, value in given.items() if name != value),
         ),
         Step(
             "Invert `Phi` and square.",
-            equation((_d - _m * _g) / sp.sqrt(_sd_start**2 + _sd_rate**2 * _g**2), _z),
-            equation(quadratic.as_expr(), 0),
+            equation(score.xreplace(own), own[_z]),
+            equation(quadratic.as_expr().xreplace(own), 0),
         ),
         Step(
             "Squaring added a false root, at which the reliability is the complement of the required one. "
             "Keep the other.",
-            equation(_g, falling),
+            equation(own[_g], falling.xreplace(own)),
         ),
     ]

@@ -11,11 +11,11 @@ from symcore.algebra.parsing import parameters_of
 from symcore.formula import Condition, Step, equation
 from symcore.laws import Deterministic, Law, Normal, Recipe, not_negative
 from symcore.metrology.crossing import by_cases, crossing_steps, normal_crossing
-from symcore.metrology.fitness import AgeingCurves, P, Tails, first_fall, in_series
+from symcore.metrology.fitness import AgeingCurves, P, Tails, first_fall, in_series, letter
 from symcore.metrology.limits import Limits, indicator
 
 _ANY = Limits(-sp.oo, sp.oo)
-_x, _m, _D = (sp.Function(name) for name in ("x", "m_x", "D_x"))
+_x, _f, _m, _D = (sp.Function(name) for name in ("x", "f", "m_x", "D_x"))
 
 
 class DriftCurves(AgeingCurves):
@@ -123,26 +123,61 @@ class DriftCurves(AgeingCurves):
         return {sign: sign * (end - self.start.curves.mean()) for sign, end in self.limits.sides.items()}
 
     def model(self, t: sp.Expr) -> sp.Eq:
-        return equation(_x(t), sp.Symbol("x_0") + sp.Symbol("a") * self.trend(t))
+        return equation(_x(t), letter("x_0", self.parameters) + letter("a", self.parameters) * self.trend(t))
 
     def derivation(self, t: sp.Expr) -> list[Step]:
-        trend, x = self.trend(t), sp.Symbol("x")
-        area = sp.Integral(sp.Function("f")(x, t), (x, self.limits.lower, self.limits.upper))
-        steps = [
-            Step("The characteristic drifts from a random start at an independent rate.", self.model(t)),
-            Step("It is fit while within its limits; `f` is its density.", equation(P(t), area)),
+        x = letter("x", self.parameters)
+        model = Step("The characteristic drifts from a random start at an independent rate.", self.model(t))
+        if all(self._fixed):
+            return [model, Step("It is fit while within its limits.", equation(P(t), self.tails(t)[0]))]
+        area = sp.Integral(_f(x, t), (x, self.limits.lower, self.limits.upper))
+        fit = Step("It is fit while within its limits; `f` is its density.", equation(P(t), area))
+        return [model, fit, *(self._normal_steps(x, t) if self._normal else [self._density_step(x, t)])]
+
+    def _normal_steps(self, x: sp.Symbol, t: sp.Expr) -> list[Step]:
+        trend, scores = self.trend(t), self.limits.mapped(lambda end: (end - _m(t)) / sp.sqrt(_D(t)))
+        return [
+            Step(
+                "A sum of independent normal terms is normal: their means and variances add.",
+                equation(_f(x, t), sp.exp(-((x - _m(t)) ** 2) / (2 * _D(t))) / sp.sqrt(2 * sp.pi * _D(t))),
+                equation(_m(t), self.start.curves.mean() + self.rate.curves.mean() * trend),
+                equation(_D(t), _sd(self.start) ** 2 + (_sd(self.rate) * trend) ** 2),
+            ),
+            Step("Integrate.", equation(P(t), Phi(scores.upper) - Phi(scores.lower))),
         ]
-        if self._normal and not all(self._fixed):
-            scores = self.limits.mapped(lambda end: (end - _m(t)) / sp.sqrt(_D(t)))
-            steps.append(
-                Step(
-                    "A sum of independent normal terms is normal: their means and variances add.",
-                    equation(_m(t), self.start.curves.mean() + self.rate.curves.mean() * trend),
-                    equation(_D(t), _sd(self.start) ** 2 + (_sd(self.rate) * trend) ** 2),
-                    equation(P(t), Phi(scores.upper) - Phi(scores.lower)),
-                )
-            )
-        return steps
+
+    def _density_step(self, x: sp.Symbol, t: sp.Expr) -> Step:
+        trend, a, start, rate = self.trend(t), letter("a", self.parameters), self.start.curves, self.rate.curves
+        of_start, of_rate = sp.Function("f_0"), sp.Function("f_a")
+        if self._fixed[0]:
+            density = of_rate((x - start.mean()) / trend) / trend
+        elif self._fixed[1]:
+            density = of_start(x - rate.mean() * trend)
+        else:
+            density = sp.Integral(of_start(x - a * trend) * of_rate(a), (a, *self.rate.support))
+        laws = [(of_start(x), start, x), (of_rate(a), rate, a)]
+        given = [equation(name, law.anywhere("density", at)) for name, law, at in laws if law.atom() is None]
+        return Step("It follows from the densities of the start and the rate.", equation(_f(x, t), density), *given)
+
+    def path_steps(self, t: sp.Expr) -> list[Step]:
+        """The steps to P_path(t), the probability of being within the limits all the way to t."""
+        x, start, trend = letter("x", self.parameters), self.start.curves, self.trend(t)
+        from_x, of_start = sp.Function("P_x"), sp.Function("f_0")
+        if self._fixed[0]:
+            whole, given = indicator(self.limits.hold(start.mean())) * from_x(start.mean()), []
+        else:
+            whole = sp.Integral(of_start(x) * from_x(x), (x, self.limits.lower, self.limits.upper))
+            given = [equation(of_start(x), start.anywhere("density", x))]
+        reason = (
+            "Each path is monotone, so it keeps within the limits if it starts and ends there. "
+            f"From the start `{x}` it ends there with the probability `{from_x(x)}`."
+        )
+        ends = (
+            []
+            if trend == 0
+            else [equation(from_x(x), self.limits.mapped(lambda end: (end - x) / trend).inside(self.rate))]
+        )
+        return [Step(reason, self.model(t), equation(sp.Function("P_path")(t), whole), *ends, *given)]
 
     # The life
 
@@ -172,7 +207,11 @@ class DriftCurves(AgeingCurves):
         if any(self._fixed):
             return [Step("At most one term is random, so follow the unit that has its quantile.")]
         trend = self.trend(sp.Symbol("t_gamma"))
-        return crossing_steps(self._normal_terms(level), trend) if self._normal else []
+        return (
+            crossing_steps(self._normal_terms(level), trend, {*self.parameters, *parameters_of(level)})
+            if self._normal
+            else []
+        )
 
     # The law of the time to failure
 

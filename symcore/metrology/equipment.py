@@ -5,7 +5,8 @@ from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.parsing import Value, parse
+from symcore.algebra.naming import fresh_symbols
+from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Formula, Step, equation
 from symcore.laws import Law, finite, not_negative
@@ -108,9 +109,8 @@ class Workstation(AgeingLaw):
     def _over(self, t: Value, age: Value | None, letter: str, title: str) -> Formula:
         time, now = parse(t), None if age is None else finite(age, "age")
         conditions = [not_negative(finite(time, "length of the interval"), "time"), *self.curves.aged(now)]
-        u, w = sp.Symbol("u"), self.effect
+        u, w = next(fresh_symbols("uv", {*self.parameters, *parameters_of(time, now or time)})), self.effect
         fit = P(u) if now is None else P(now + u) / P(now)
-        failed = Q(time) if now is None else 1 - fit.subs(u, time)
         up = Step("The mean time spent fit.", equation(_TAU(time), sp.Integral(fit, (u, 0, time))))
         lost = Step("The rest of the interval yields nothing.", equation(_U(time), w * (time - _TAU(time))))
         name = sp.Function(letter)(time)
@@ -120,7 +120,11 @@ class Workstation(AgeingLaw):
             "U": [lost],
             "R": [
                 lost,
-                Step("Weigh the loss by the probability of failure.", equation(name, _U(time) * failed)),
+                Step(
+                    "Weigh the loss by the probability of failure.",
+                    equation(name, _U(time) * Q(time)),
+                    equation(Q(time), 1 - fit.subs(u, time)),
+                ),
             ],
         }
         steps = [*self.curves.derivation(sp.Symbol("t")), up, *further[letter]]

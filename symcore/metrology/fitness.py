@@ -1,6 +1,6 @@
 """The mathematics of ageing equipment, on bare expressions: what larger models build on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 import sympy as sp
@@ -8,6 +8,7 @@ import sympy as sp
 from symcore.algebra.building import apply
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import root
+from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import in_order
 from symcore.formula import Condition, Step
 from symcore.laws import Curves
@@ -95,6 +96,11 @@ class AgeingCurves(Fitness, Curves):
 
     def final_hazard(self) -> sp.Expr | None:
         return sp.S.Zero if self.decay().is_finite else None
+
+
+def letter(name: str, taken: Collection[str]) -> sp.Symbol:
+    """A letter for the steps, with an index if a parameter has its name."""
+    return next(fresh_symbols(name, taken)) if len(name) == 1 else sp.Symbol(name + "1" * (name in taken))
 
 
 def in_series(tails: Sequence[Tails]) -> Tails:

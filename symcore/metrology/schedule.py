@@ -65,7 +65,9 @@ class VerificationSchedule(Model):
             length = sp.Piecewise((later - earlier, later < sp.oo), (sp.oo, True))
         else:
             length = tidy(later - earlier)
-        step = Step("An interval is the time between two.", equation(name, _T(number) - _T(number - 1)))
+        step = Step(
+            "An interval is the time between two.", equation(name, _T(number) - _T(number - 1)), equation(_T(0), 0)
+        )
         return self._formula(length, name, "Verification interval", [step], whole)
 
     def __repr__(self) -> str:

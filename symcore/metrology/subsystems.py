@@ -11,7 +11,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Step, equation
 from symcore.laws import Law, not_negative
 from symcore.metrology.equipment import Workstation
-from symcore.metrology.fitness import Fitness, P, Tails, in_series
+from symcore.metrology.fitness import Fitness, P, Tails, in_series, letter
 from symcore.metrology.series import indexed, tails_of
 from symcore.numeric.kernels.losses import total_loss_probability
 
@@ -58,7 +58,7 @@ class ComplexFitness(Fitness):
         return _within_limit(self.loss_limit, [station.curves.measures(t, None)["U"] for station in stations], tails)
 
     def measuring_step(self, t: sp.Expr) -> Step:
-        losses, fit, failed = ([indexed(letter, name)(t) for name in self.workstations] for letter in "UPQ")
+        losses, fit, failed = ([indexed(head, name)(t) for name in self.workstations] for head in "UPQ")
         name = indexed("P", "measuring")(t)
         stations = [
             equation(own, station.curves.survival(t))
@@ -70,6 +70,10 @@ class ComplexFitness(Fitness):
         if len(fit) > _MOST_WRITTEN_OUT:
             return Step(reason, *stations)
         total = _within_limit(self.loss_limit, losses, list(zip(fit, failed, strict=True)))[0]
+        u = letter("u", self.parameters)
+        for (own, station), chance, loss in zip(self.workstations.items(), failed, losses, strict=True):
+            lost = station.effect * sp.Integral(1 - indexed("P", own)(u), (u, 0, t))
+            stations += [equation(chance, 1 - indexed("P", own)(t)), equation(loss, lost)]
         return Step(f"{reason} The unit step is 1 where they do.", equation(name, total), *stations)
 
     def derivation(self, t: sp.Expr) -> list[Step]:

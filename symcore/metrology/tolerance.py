@@ -61,8 +61,7 @@ class ToleranceTest(Model):
         0.007131
         """
         _check_event(given, "accepted", "out_of_tolerance")
-        bad = sp.Add(*(sp.Integral(_f * _A, (_x, s.lower, s.upper)) for s in self._good.tails().values()))
-        step = Step("Sum it over the bad items.", equation("P_FA", bad))
+        step = Step("Sum it over the bad items.", equation("P_FA", self._shown("P_FA")))
         return self._risk(self._bad_accepted, "P_FA", "Probability of a false accept", step, given)
 
     def false_reject(self, given: str | None = None) -> Formula:
@@ -73,8 +72,7 @@ class ToleranceTest(Model):
         0.011136
         """
         _check_event(given, "rejected", "in_tolerance")
-        good = sp.Integral(_f * (1 - _A), (_x, self._good.lower, self._good.upper))
-        step = Step("Sum its complement over the good items.", equation("P_FR", good))
+        step = Step("Sum its complement over the good items.", equation("P_FR", self._shown("P_FR")))
         return self._risk(self._good_rejected, "P_FR", "Probability of a false reject", step, given)
 
     def in_tolerance(self) -> Formula:
@@ -84,8 +82,11 @@ class ToleranceTest(Model):
         >>> round(test.in_tolerance()(), 6)
         0.9545
         """
-        good = sp.Integral(_f, (_x, self._good.lower, self._good.upper))
-        step = Step("Integrate the density `f` of the true value over the tolerance.", equation("P_in", good))
+        step = Step(
+            "Integrate the density `f` of the true value over the tolerance.",
+            equation("P_in", self._shown("P_in")),
+            *self._density(),
+        )
         return self._formula(self._chance("in_tolerance", self._accept), "P_in", "Share in tolerance", [step])
 
     def acceptance(self) -> Formula:
@@ -95,7 +96,7 @@ class ToleranceTest(Model):
         >>> round(test.acceptance()(), 6)
         0.95014
         """
-        step = Step("Sum it over all items.", equation("P_acc", sp.Integral(_f * _A, (_x, -sp.oo, sp.oo))))
+        step = Step("Sum it over all items.", equation("P_acc", self._shown("P_acc")))
         steps = [self._reading(self._accept), step]
         return self._formula(self._chance("accepted", self._accept), "P_acc", "Share accepted", steps)
 
@@ -126,7 +127,8 @@ class ToleranceTest(Model):
         demand = equation(risk, goal)
         steps = [
             self._reading(self._good.narrowed({1: w, -1: w})),
-            self.false_accept().steps[1],
+            Step("Sum it over the bad items.", equation(sp.Function("P_FA")(w), self._shown("P_FA"))),
+            *([self._event_step(given, sp.Function(_EVENTS[given])(w))] if given else []),
             Step("Move the acceptance limits inwards by `w` until the risk meets the target.", demand),
         ]
         forms = Forms(found, self._normal_band(goal, given), found)
@@ -191,14 +193,36 @@ class ToleranceTest(Model):
             return self._good.outside(self.process) - false_accept + false_reject
         return false_accept + self._near(1, self._good, lambda x: self._errors(accept, x).inside(self.error))
 
+    def _density(self) -> list[sp.Eq]:
+        return [equation(_f, self.process.curves.anywhere("density", _x))] if self.process.curves.atom() is None else []
+
     def _reading(self, accept: Limits) -> Step:
         errors, law = self._errors(accept, _x), sp.Function("F_e")
         chance = (law(errors.upper) if 1 in errors.sides else 1) - (law(errors.lower) if -1 in errors.sides else 0)
         return Step(
             "The true value `x` has the density `f`, and the error the distribution function `F_e`. "
-            "An item is accepted with the probability",
+            "An item is accepted with the probability `A`.",
             equation(_A, chance),
+            *self._density(),
+            equation(law(_x), self.error.curves.anywhere("failure", _x)),
         )
+
+    def _shown(self, name: str) -> sp.Expr:
+        """The integral that the steps give for a probability."""
+        good, bad, every = [self._good], self._good.tails().values(), [Limits(-sp.oo, sp.oo)]
+        share, ranges = {
+            "P_FA": (_A, bad),
+            "P_FR": (1 - _A, good),
+            "P_in": (1, good),
+            "P_out": (1, bad),
+            "P_acc": (_A, every),
+            "P_rej": (1 - _A, every),
+        }[name]
+        return sp.Add(*(sp.Integral(_f * share, (_x, each.lower, each.upper)) for each in ranges))
+
+    def _event_step(self, given: str, name: sp.Expr, *more: sp.Eq) -> Step:
+        event = equation(name, self._shown(_EVENTS[given]))
+        return Step(f"Count only the items that are {given.replace('_', ' ')}.", event, *more)
 
     def _risk(
         self, joint: Callable[[Limits], sp.Expr], name: str, title: str, step: Step, given: str | None
@@ -210,7 +234,7 @@ class ToleranceTest(Model):
         possible = Condition(whole > 0, f"some items must be {event}")
         own = f"{name}_{_EVENTS[given][2:]}"
         share = equation(own, sp.Symbol(name) / sp.Symbol(_EVENTS[given]))
-        steps.append(Step(f"Count only the items that are {event}.", share))
+        steps.append(self._event_step(given, sp.Symbol(_EVENTS[given]), share))
         return self._formula(joint(self._accept) / whole, own, f"{title}, given {event}", steps, [possible])
 
     def _formula(
@@ -250,16 +274,17 @@ def required_reliability(
         positive(ratio, "accuracy ratio"),
         Condition(sp.And(goal > 0, goal < 1), "the allowed false accept must lie between 0 and 1"),
     ]
-    risk = test.false_accept()
     tolerance, name = (good.upper - good.lower) / (2 * ratio), sp.Symbol("sigma_y^*")
-    widest = root(parse(risk) - goal, spread, name=name.name, otherwise=sp.oo)
+    widest = root(parse(test.false_accept()) - goal, spread, name=name.name, otherwise=sp.oo)
     demand = equation(sp.Function("P_FA")(name), goal)
 
     def fit(sd: sp.Expr) -> sp.Expr:
         return 2 * Phi(tolerance / sd) - 1
 
+    reading, total = ToleranceTest(process, Normal(0, name), lower, upper).false_accept().plain.steps
     steps = [
-        *risk.steps,
+        reading,
+        Step(total.reason, equation(demand.lhs, total[0].rhs)),
         Step("As the error's spread grows, this risk rises and then falls. Take its first crossing.", demand),
         Step("An error of that spread keeps within its own tolerance with", equation("P_MD", fit(name))),
     ]

@@ -101,8 +101,21 @@ class LoadProfileCurves(LoadedCurves):
         ]
         if self._entry_ages and len(self._laws) > 1:
             ages = (equation(f"x_{n}", age) for n, age in enumerate(self._entry_ages[1:], start=2))
-            steps.append(Step("Solve for the ages.", *ages))
+            steps += [self._own_resources(t), Step("Solve for the ages.", *ages)]
         return steps
+
+    def _own_resources(self, t: sp.Symbol) -> Step:
+        numbers = range(1, len(self._laws) + 1)
+        spent, ages = [sp.Function(f"R_{n}") for n in numbers], [sp.Symbol(f"x_{n}") for n in numbers]
+        cases = zip(spent, ages, self._starts, [*(t < end for end in self._starts[1:]), True], strict=True)
+        return Step(
+            "For the stages of this profile:",
+            *(equation(own(t), law.curves.resource(t)) for own, law in zip(spent, self._laws, strict=True)),
+            *(equation(spent[n](ages[n]), spent[n - 1](ages[n - 1] + self._durations[n - 1])) for n in numbers[:-1]),
+            equation(
+                sp.Function("R")(t), sp.Piecewise(*((own(t - start + age), when) for own, age, start, when in cases))
+            ),
+        )
 
 
 def _duration(value: Value | None, stage: int) -> sp.Expr:

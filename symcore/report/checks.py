@@ -1,15 +1,26 @@
 """A derived value set beside a reference that was obtained by another route."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from symcore.algebra.parsing import parse
+from symcore.audit import TOLERANCE, Audit
 from symcore.display.numbers import rounded
 from symcore.errors import SymcoreError
 from symcore.formula import Formula
+
+# What a reference is, from the strongest evidence that the source was read rightly to the weakest.
+KINDS = {
+    "paper": "against what the source prints",
+    "published": "against values published elsewhere",
+    "second route": "against a second route of ours",
+    "steps": "of the shown steps against their result",
+}
 
 
 @dataclass(frozen=True)
@@ -22,6 +33,7 @@ class Check:
     source: str
     provenance: str | None
     tolerance: float
+    kind: str | None = None
 
     @property
     def passed(self) -> bool:
@@ -41,6 +53,26 @@ class Check:
         origin = "; ".join(part for part in (self.source, self.provenance) if part)
         line = f"{'ok' if self.passed else 'FAILED'}: {self.label} = {value}, reference {reference}"
         return (f"{line} ({origin})" if origin else line).replace("`", "")
+
+
+def tally(checks: Sequence[Check]) -> str:
+    """A sentence that counts the checks of each kind; empty if none has a kind."""
+    counts = Counter(check.kind for check in checks)
+    parts = [f"{counts[kind]} {words}" for kind, words in KINDS.items()]
+    parts += [f"{counts[None]} of no stated kind"] if counts[None] else []
+    return f"By kind: {', '.join(parts)}." if counts.keys() - {None} else ""
+
+
+def steps_check(label: str, found: Audit, provenance: str | None) -> Check:
+    """The greatest residual of the shown equations. Steps that leave the result open fail."""
+    count = f"{len(found.residuals)} of {len(found.residuals) + len(found.unchecked)}"
+    source = f"the residual of the shown equations, {count} evaluated"
+    if found.worst > TOLERANCE:
+        worst = max(found.residuals, key=found.residuals.__getitem__)
+        source += f"; it is greatest where the left side is {str(worst.lhs)[:60]}"
+    elif not found.binds:
+        return Check(label, "left open", "fixed by the steps", source, provenance, 0.0, "steps")
+    return Check(label, float(f"{found.worst:.1e}"), 0.0, source, provenance, TOLERANCE, "steps")
 
 
 def comparable(value: Any, label: str) -> float | bool | str:

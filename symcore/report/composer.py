@@ -26,7 +26,7 @@ from symcore.display.typesetting.prose import Span, spans
 from symcore.display.typesetting.text import printable
 from symcore.errors import SymcoreError
 from symcore.formula import Formula, Step
-from symcore.report.checks import Check
+from symcore.report.checks import Check, tally
 from symcore.report.elements import Bullets, Display, Element, Heading, Line, Paragraph, Picture, Table
 from symcore.report.worked import Worked
 
@@ -188,7 +188,7 @@ class Composer:
         failed = sum(not check.passed for check in checks)
         verdict = f"{failed} of {len(checks)} FAILED." if failed else "All agree." if checks[1:] else "It agrees."
         self.section("Checks")
-        self.text([f"Each derived value stands above a reference obtained by another route. {verdict}"])
+        self.text([f"Each derived value stands above its reference. {verdict} {tally(checks)}".strip()])
         columns: dict[str, list[Line]] = {
             "Quantity": [self.line(check.label) for check in checks],
             "Value, reference": [

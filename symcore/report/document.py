@@ -8,16 +8,19 @@ from typing import Any, Self
 
 import sympy as sp
 
-from symcore.algebra.parsing import parse, parse_relation
+from symcore.algebra.parsing import Value, parse, parse_relation
+from symcore.audit import audit
+from symcore.display.result import by_name
 from symcore.display.result import number as one_number
 from symcore.display.typesetting.names import Notation, shown_names
-from symcore.errors import SymcoreError, suggestion
+from symcore.errors import SymcoreError, listing, suggestion
 from symcore.files.output import write_all
 from symcore.formula import Formula, Step
-from symcore.report.checks import Check, comparable
+from symcore.report.checks import KINDS, Check, comparable, steps_check
 from symcore.report.composer import Composer
 from symcore.report.elements import Page
 from symcore.report.html import html_body, html_page
+from symcore.report.letters import Letters
 from symcore.report.pdf import with_pdfs
 from symcore.report.tex import figure_files, tex_document
 from symcore.report.worked import work_out
@@ -45,6 +48,7 @@ class Report:
         self._parameters: set[str] = set()
         self._provenances: set[str] = set()
         self._has_own_numbers = False
+        self._letters = Letters()
 
     def section(self, title: str) -> Self:
         return self._add(lambda page: page.section(str(title)))
@@ -59,6 +63,7 @@ class Report:
         if not isinstance(meanings, Mapping):
             raise SymcoreError("Give the symbols as a dict, such as {'mu': 'repair rate'}.")
         copied = {name: str(meaning) for name, meaning in meanings.items()}
+        self._letters.taken.update(map(str, copied))
         return self._add(lambda page: page.symbols(copied))
 
     def equation(self, *equations: Any, number: str | int | None = None, provenance: str | None = None) -> Self:
@@ -67,6 +72,7 @@ class Report:
         if loose := [_displayable(item) for item in equations if not isinstance(item, Step)]:
             steps.append(Step("", *loose))
         own, origin = self._number(number), self._provenance(provenance)
+        self._letters.note(steps)
 
         def compose(page: Composer) -> None:
             for place, step in enumerate(steps, start=1):
@@ -93,12 +99,13 @@ class Report:
             raise SymcoreError(f"Expected a Formula, not {type(formula).__name__}. Wrap it in sc.Formula(...).")
         if export in self._exports:
             raise SymcoreError(f"Two formulas are exported as {export!r}. Give each its own name.")
-        worked = None if values is None else work_out(formula, values)
+        shown = self._letters.distinct(formula, steps)
+        worked = None if values is None else work_out(shown, values)
         own, origin = self._number(number), self._provenance(provenance)
         self._parameters.update(formula.parameters)
         if export:
             self._exports[export] = formula
-        return self._add(lambda page: page.formula(formula, worked, steps, own, origin))
+        return self._add(lambda page: page.formula(shown, worked, steps, own, origin))
 
     def table(self, header: Iterable[Any], rows: Iterable[Iterable[Any]], caption: str = "") -> Self:
         """A table whose cells are prose, numbers, SymPy expressions, formulas or None."""
@@ -132,15 +139,48 @@ class Report:
         source: str = "",
         provenance: str | None = None,
         tolerance: float = 1e-9,
+        kind: str | None = None,
     ) -> Self:
         """Compare a value with a reference, to a relative tolerance; `source` says where that came from.
 
         The outcome goes into `checks` and into the table that closes the report. A failure raises nothing.
+        Checks are counted by `kind`: "paper" for what the source prints, "published" for a value from elsewhere,
+        and "second route" for a computation that shares no code with the value.
         """
         if (allowed := one_number(tolerance, "the tolerance")) < 0:
             raise SymcoreError(f"The tolerance of the check {label!r} is negative. Give 0 or more.")
+        if kind not in (None, *KINDS):
+            raise SymcoreError(f"Unknown kind of check {kind!r}. Use {listing(KINDS)}, or leave it out.")
         sides = comparable(value, label), comparable(reference, label)
-        self.checks.append(Check(str(label), *sides, str(source), self._provenance(provenance), allowed))
+        self.checks.append(Check(str(label), *sides, str(source), self._provenance(provenance), allowed, kind))
+        return self
+
+    def check_steps(
+        self,
+        label: str,
+        formula: Formula,
+        values: Mapping[Any, Any] | None = None,
+        *,
+        letters: Mapping[str, Value] | None = None,
+        provenance: str | None = None,
+    ) -> Self:
+        """Put a formula's value back into the equations of its steps, and check that they hold and fix it.
+
+        They are evaluated by code that knows nothing of how the formula is computed. `letters` gives what the
+        steps leave open, such as {"a(t)": law.density(), "t": 100}.
+
+        >>> chain = sc.MarkovChain({("up", "down"): "lambda", ("down", "up"): "mu"}, up=["up"])
+        >>> page = sc.Report("A unit").check_steps("K(t)", chain.availability("t"), {"lambda": 1, "mu": 9, "t": 0.2})
+        >>> page.checks[0].passed
+        True
+        """
+        if not isinstance(formula, Formula):
+            raise SymcoreError(f"Expected a Formula, not {type(formula).__name__}: write check_steps(label, formula).")
+        if not isinstance(letters, Mapping | None) or not all(isinstance(name, str) for name in letters or ()):
+            raise SymcoreError("Give the letters as a dict by name, such as {'a(t)': law.density()}.")
+        given = by_name(values or {}, formula.accepts)
+        point = {name: one_number(value, name, finite=False) for name, value in given.items()}
+        self.checks.append(steps_check(str(label), audit(formula, point, letters), self._provenance(provenance)))
         return self
 
     def latex(self, notation: Notation = "en", *, fragment: bool = False, name: str = "report") -> str:

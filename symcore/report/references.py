@@ -5,16 +5,18 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
-from symcore.errors import SymcoreError, SymcoreWarning
+from symcore.audit import TOLERANCE, audit
+from symcore.errors import SymcoreError, SymcoreWarning, listing
 from symcore.formula import Formula
 from symcore.markov import reference
 from symcore.markov.chain import MarkovChain
-from symcore.report.checks import Check
+from symcore.report.checks import Check, steps_check
 from symcore.report.measures import Solution, values_for
 
 _TOLERANCE = 1e-9
 _TOLERANCE_OF_A_SOLVER = 1e-7
 _DIGITS = 30
+_MOST_EQUATIONS = 120
 _SMALLEST = 1e-290
 
 
@@ -24,8 +26,9 @@ def check_solution(solution: Solution) -> list[Check]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymcoreWarning)  # those that matter came with the values
         computed = list(_against_generator(solution) if is_chain else _against_exact_arithmetic(solution))
+        put_back = list(_against_steps(solution, is_chain))
     # Near the end of the range of floats, a value has too few digits to compare.
-    return [*_against_file(solution), *(c for c in computed if not 0 < abs(float(c.reference)) < _SMALLEST)]
+    return [*_against_file(solution), *(c for c in computed if not 0 < abs(float(c.reference)) < _SMALLEST), *put_back]
 
 
 def _against_file(solution: Solution) -> Iterator[Check]:
@@ -77,3 +80,19 @@ def _against_exact_arithmetic(solution: Solution) -> Iterator[Check]:
             exact = printed.precise(values_for(printed, solution.values), digits=_DIGITS)
             source = f"the printed formula in {_DIGITS}-digit arithmetic"
             yield Check(key, measure.value, float(exact), source, "ours", _TOLERANCE)
+
+
+def _against_steps(solution: Solution, is_chain: bool) -> Iterator[Check]:
+    """Put each value back into the equations that are shown for it. A chain's closed forms have their check."""
+    unchecked = []
+    for key, measure in solution.measures.items():
+        formula = measure.formula
+        if measure.value is None or (is_chain and formula.kind != "implicit"):
+            continue
+        found = audit(formula, solution.values) if sum(map(len, formula.steps)) <= _MOST_EQUATIONS else None
+        if found and (found.binds or found.worst > TOLERANCE):
+            yield steps_check(f"{key} in its steps", found, "ours")
+        elif formula.kind == "implicit" and not is_chain:
+            unchecked.append(key)
+    if unchecked:
+        solution.notes.append(f"Solved numerically, and not checked against the steps: {listing(unchecked, 20)}.")

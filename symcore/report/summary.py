@@ -63,7 +63,7 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
             "checks": [
                 {name: _number(item) for name, item in asdict(check).items()} | {"passed": check.passed}
                 for check in checks
-                if check.label in (key, f"{key} at trial values")
+                if check.label in (key, f"{key} at trial values", f"{key} in its steps")
             ],
         }
     return json.dumps(entries, indent=2, allow_nan=False)

@@ -115,7 +115,7 @@ def test_a_table_of_hundreds_of_states_is_solved_and_checked(run):
     table(*(f"{i};{i + 1};lambda\n{i + 1};{i};mu" for i in range(299)))
     found = run("derive graph.csv --up 0,1,2 --set lambda=1 --set mu=2 --json --out out").json
     assert found["availability"]["value"] == pytest.approx(7 / 8, rel=1e-12)
-    assert [check["passed"] for key in ("availability", "mttf") for check in found[key]["checks"]] == [True] * 2
+    assert [check["passed"] for key in ("availability", "mttf") for check in found[key]["checks"]] == [True] * 3
     assert runpy.run_path("out/graph.py")["availability"](1, 2) == pytest.approx(7 / 8, rel=1e-12)
 
 

@@ -27,7 +27,7 @@ def test_the_formula_is_as_compact_as_a_person_writes_it():
 
 def test_every_check_of_the_report_passes():
     checks = paper.report().checks
-    assert len(checks) == 13
+    assert {check.kind for check in checks} == {"paper", "published", "second route", "steps"}
     assert all(check.passed for check in checks)
 
 

@@ -130,6 +130,8 @@ def _merged(relations: list[sp.Basic], names: Mapping[str, str]) -> list[str]:
         source = latex(relation, names, inline=True)
         if isinstance(relation, sp.Rel) and relation.lhs.is_Symbol and relation.rhs == 0:
             bounded.setdefault(("", source.removeprefix(latex(relation.lhs, names))), []).append(relation.lhs)
+        elif counted := [k for k in relation.free_symbols if {k >= 1, sp.floor(k) >= k} <= set(relation.args)]:
+            others.append(rf"{latex(counted[0], names)} = 1, 2, \ldots")
         elif (ends := between(relation)) and ends[0].lhs.is_Symbol:
             before, _, after = source.partition(f" {latex(ends[0].lhs, names)} ")
             bounded.setdefault((f"{before} ", f" {after}"), []).append(ends[0].lhs)

@@ -84,9 +84,12 @@ class Ageing(Model):
         conditions = [proper_probability(level), not_negative(now, "age"), *self.conditions]
         alive = self.curves.lasting(now)[0]
         conditions.append(reached(alive))
-        demand = equation(P(now + name) / P(now), level)
+        lasting = self.curves.lasting_equation(sp.Symbol("t"))
+        fit = P if lasting is None else lasting.lhs.func
+        demand = equation(fit(now + name) / fit(now), level)
         steps = [
             *self.curves.derivation(sp.Symbol("t")),
+            *([] if lasting is None else [Step("A unit that has once been outside stays failed.", lasting)]),
             Step("Count only the units that are still fit at the given age.", demand),
         ]
         remaining = self.curves.lasts_until(level * alive) - now

@@ -5,7 +5,7 @@ from functools import cache
 
 import sympy as sp
 
-from symcore.algebra.building import substitute
+from symcore.algebra.building import comparable, substitute
 from symcore.formula import Step, equation
 from symcore.metrology.fitness import letter
 
@@ -39,7 +39,7 @@ def normal_crossing(values: list[sp.Expr], time_of: Callable[[sp.Expr], sp.Expr]
 def by_cases(at_once: sp.Basic, never: sp.Basic, otherwise: Callable[[], sp.Expr]) -> sp.Expr:
     """0, ∞ or a time that is worked out only if it can apply, since it need not be real elsewhere."""
     settled = sp.true in (at_once, never)
-    return sp.Piecewise((0, at_once), (sp.oo, never), (sp.oo if settled else otherwise(), True))
+    return sp.Piecewise((0, comparable(at_once)), (sp.oo, comparable(never)), (sp.oo if settled else otherwise(), True))
 
 
 def crossing_steps(values: list[sp.Expr], trend: sp.Expr, taken: Collection[str]) -> list[Step]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symcore.algebra.building import substitute
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.algebra.parsing import parameters_of
@@ -237,6 +238,12 @@ class DriftCurves(AgeingCurves):
             return now
         return sp.Min(first[0], now[0], evaluate=False), sp.Max(first[1], now[1], evaluate=False)
 
+    def lasting_equation(self, t: sp.Symbol) -> sp.Eq | None:
+        if self._is_unimodal and not self._may_rise:
+            return None
+        lasting = sp.Min(P(0), P(t), evaluate=False) if self._is_unimodal else self.lasting(t)[0]
+        return equation(sp.Function("S")(t), lasting)
+
     def lasts_until(self, level: sp.Expr) -> sp.Expr:
         one_way = self._fixed[1] and len(self.limits.sides) == 1
         if self._is_unimodal or one_way or self._fixed[0]:
@@ -305,4 +312,12 @@ def _outward_quantile(law: Law, sign: int, level: sp.Expr) -> sp.Expr:
     """What sign·X does not exceed with probability `level`."""
     if isinstance(law, Normal):
         return sign * law.centre + law.sd * PhiInverse(level)
-    return sign * law.curves.quantile(level if sign > 0 else 1 - level)
+    # The level is never 0 or 1, and SymPy cannot compare a quantile that has cases for those.
+    inner = sp.Dummy("p")
+    quantile = law.curves.quantile(inner)
+    quantile = (
+        quantile.args[-1].expr
+        if isinstance(quantile, sp.Piecewise) and quantile.args[0].cond == (inner <= 0)
+        else quantile
+    )
+    return sign * substitute(quantile, {inner: level if sign > 0 else 1 - level})

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from symcore.algebra.building import apply
+from symcore.algebra.building import apply, comparable
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import root
 from symcore.algebra.naming import fresh_symbols
@@ -43,6 +43,10 @@ class Fitness:
     def lasting(self, t: sp.Expr) -> Tails:
         """The probability of no failure up to t, which unlike `tails` never rises."""
         return self.tails(t)
+
+    def lasting_equation(self, t: sp.Symbol) -> sp.Eq | None:
+        """What `lasting` is, where it differs from the reliability."""
+        return None
 
     def life(self, level: sp.Expr) -> sp.Expr:
         """When the reliability first falls to `level`."""
@@ -121,4 +125,4 @@ def first_fall(tails: Tails, at_start: Tails, t: sp.Symbol, level: sp.Expr) -> s
         return fit * (1 - level) - failed * level
 
     found = for_sympy(root(excess(*tails), t, name="t_gamma", otherwise=sp.oo))
-    return found if at_start[1] == 0 else sp.Piecewise((0, excess(*at_start) < 0), (found, True))
+    return found if at_start[1] == 0 else sp.Piecewise((0, comparable(excess(*at_start) < 0)), (found, True))

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symcore.algebra.building import substitute
+from symcore.algebra.building import comparable, substitute
 from symcore.algebra.compact import tidy
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.functions import PhiInverse
@@ -62,11 +62,11 @@ class VerificationSchedule(Model):
         if later == sp.oo:
             length = later
         elif later.has(sp.Piecewise, Call):
-            length = sp.Piecewise((later - earlier, later < sp.oo), (sp.oo, True))
+            length = sp.Piecewise((later - earlier, comparable(later < sp.oo)), (sp.oo, True))
         else:
             length = tidy(later - earlier)
         step = Step(
-            "An interval is the time between two.", equation(name, _T(number) - _T(number - 1)), equation(_T(0), 0)
+            "An interval is the time between two; the first starts at 0.", equation(name, _T(number) - _T(number - 1))
         )
         return self._formula(length, name, "Verification interval", [step], whole)
 

@@ -73,7 +73,7 @@ def test_a_parameter_named_like_a_letter_of_the_steps_raises_no_alarm():
 
 def test_a_root_at_a_jump():
     x = sp.Symbol("x")
-    step = sc.Step("", sp.Eq(sp.Piecewise((1, x < 2), (0, True)), sp.S.Half, evaluate=False))
+    step = sc.Step("", sp.Eq(sp.Piecewise((1, x < 2), (0.2, True)), sp.S.Half, evaluate=False))
     assert audit(sc.Formula(2, "x", steps=[step]), {}).binds
     assert audit(sc.Formula(3, "x", steps=[step]), {}).worst > TOLERANCE
 

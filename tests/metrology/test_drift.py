@@ -107,3 +107,11 @@ def test_a_drift_that_is_no_proper_law():
 def test_bad_input(make, words):
     with pytest.raises(sc.SymcoreError, match=words):
         make()
+
+
+def test_a_skewed_start_has_a_residual_life_and_a_schedule():
+    drift, start = sc.LinearDrift(sc.Gamma(3, 14), 0.05, upper=1), stats.gamma(3, scale=1 / 14)
+    remaining = drift.residual_life(0.8, age=10)()
+    assert start.cdf(0.5 - 0.05 * remaining) / start.cdf(0.5) == pytest.approx(0.8)
+    second = sc.VerificationSchedule(drift, 0.9).interval()(k=2)
+    assert second == pytest.approx((start.ppf(0.9) - start.ppf(0.81)) / 0.05)

@@ -53,7 +53,7 @@ def letters_of(expr: sp.Basic) -> set[Letter]:
 def read(shown: Iterable[sp.Eq], known: Collection[Letter], result: Letter, horizon: sp.Symbol) -> Reading:
     """The `known` letters have values. Of several definitions of one letter, the last is taken and the rest tested."""
     equations = [each for equation in shown for each in _scalar(equation)]
-    reading = Reading(impulses={each.shown for each in equations if isinstance(each.right, sp.DiracDelta)})
+    reading = Reading(impulses={each.shown for each in equations if _is_impulse(_as_definition(each, None)[1])})
     equations = _without_impulses([*_transforms(equations, result, horizon), *equations])
     expansions = [each for each in equations if each.right.has(LITTLE_O)]
     equations = [each for each in equations if each not in expansions]
@@ -159,14 +159,22 @@ def _read_expansion(reading: Reading, expansion: Equation, known: Collection[Let
         reading.tests.append(Equation(sp.Limit(sp.Derivative(left, s), s, 0), parts[0], shown))
 
 
+def _is_impulse(definition: Definition | None) -> bool:
+    if definition is None or len(definition.variables) != 1:
+        return False
+    return definition.body.has(sp.DiracDelta) and not _is_running_integral(definition)
+
+
 def _without_impulses(equations: list[Equation]) -> list[Equation]:
     """Put each density that is an impulse into the equations that use it, and let their integrals sift it."""
     for equation in equations:
         letter, definition = _as_definition(equation, None)
-        if definition and len(definition.variables) == 1 and isinstance(definition.body, sp.DiracDelta):
+        if definition and _is_impulse(definition):
             impulse = sp.Lambda(definition.variables, definition.body)
             rest = [each for each in equations if each is not equation]
-            return _without_impulses([each._replace(right=each.right.replace(letter, impulse)) for each in rest])
+            return _without_impulses(
+                [each._replace(right=sifted(each.right.replace(letter, impulse))) for each in rest]
+            )
     return [each._replace(right=sifted(each.right)) for each in equations]
 
 

@@ -62,7 +62,7 @@ class VerificationSchedule(Model):
         if later == sp.oo:
             length = later
         elif later.has(sp.Piecewise, Call):
-            length = sp.Piecewise((later - earlier, comparable(later < sp.oo)), (sp.oo, True))
+            length = _unless_endless(later, earlier)
         else:
             length = tidy(later - earlier)
         step = Step(
@@ -101,6 +101,13 @@ class VerificationSchedule(Model):
             accepts=self.parameters,
             defined_by=[demand] if kind_of(expr) == "implicit" else [],
         )
+
+
+def _unless_endless(later: sp.Expr, earlier: sp.Expr) -> sp.Expr:
+    """later − earlier, which is ∞ and not undefined where both are."""
+    if isinstance(later, sp.Piecewise) and later.has(Call):  # SymPy cannot compare such cases as a whole
+        return sp.Piecewise(*((_unless_endless(value, earlier), case) for value, case in later.args))
+    return sp.Piecewise((later - earlier, comparable(later < sp.oo)), (sp.oo, True))
 
 
 def _whole(k: sp.Expr) -> Condition:

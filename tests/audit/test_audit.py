@@ -14,6 +14,15 @@ SKEWED = sc.ExponentialDrift(0, sc.Lognormal(-2, 0.3), 0.1, upper=1)
 STATION = sc.Workstation([DRIFT, sc.Weibull(2, 20)], 100)
 COMPLEX = sc.MetrologicalComplex([STATION, sc.Exponential(0.02)], sc.Weibull(4, 14), loss_limit=3)
 TEST = sc.ToleranceTest(sc.Normal(0.1, 0.5), sc.Normal(0, "l"), -1, 1)
+VERIFIED = sc.Process(
+    [
+        sc.Event("failure", sc.Weibull(2, 4), {"fit": "hidden"}),
+        sc.Event("due", sc.Deterministic(2), {"fit": {"fit": "m", "repair": "1 - m"}, "hidden": "repair"}),
+        sc.Event("repaired", sc.Gamma(2, 5), {"repair": "fit"}),
+    ],
+    up=["fit"],
+    start="fit",
+)
 VALUES = {"l": 0.1, "m": 0.7, "t": 5, "gamma": 0.8, "age": 4, "k": 3}
 
 FORMULAS = {
@@ -22,6 +31,8 @@ FORMULAS = {
     "closed in time": lambda: DUPLEX.reliability("t"),
     "implicit in time": lambda: DUPLEX.availability("t", kind="implicit"),
     "rates that vary": lambda: AGEING.availability("t"),
+    "process": VERIFIED.availability,
+    "process in time": lambda: VERIFIED.availability("t"),
     "network": NETWORK.success_probability,
     "drift": lambda: DRIFT.unreliability(6),
     "life": DRIFT.life,

@@ -92,7 +92,7 @@ def load_values(
     ['T_s', 'c', 'lambda', 'mu', 't']
     """
     if exchanged := _open_psa(_as_path(path), encoding):
-        return exchanged.values
+        return dict(exchanged.values)
     document = read_document(_as_path(path), encoding, decimal)
     values = _values(document)
     with document.blamed():
@@ -133,9 +133,9 @@ def read_model(
 def _open_psa(path: Path, encoding: str | None) -> "OpenPsa | None":
     if not {".xml", ".opsa", ".mef"} & {suffix.casefold() for suffix in path.suffixes[-2:]}:
         return None
-    from symcore.files.open_psa import OpenPsa
+    from symcore.files.open_psa import read_open_psa
 
-    return OpenPsa(path, encoding)
+    return read_open_psa(path, encoding)
 
 
 def _as_path(path: object) -> Path:

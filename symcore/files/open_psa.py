@@ -5,7 +5,7 @@ import operator
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ _T = sp.Symbol("t")
 class OpenPsa:
     """One file. `values` holds the number of each parameter, and `labels` what the file says of it."""
 
-    def __init__(self, path: Path, encoding: str | None = None) -> None:
+    def __init__(self, path: Path, content: bytes, encoding: str | None) -> None:
         self._path = path
         self._events: dict[str, tuple[str, Element]] = {}  # gates and events share their names
         self._parameters: dict[str, Element] = {}
@@ -50,7 +50,7 @@ class OpenPsa:
         self._gates: dict[str, tuple[str | int, list[str]]] = {}
         self.values: dict[str, float] = {}
         self.labels: dict[str, str] = {}
-        root = _parsed(path, encoding)
+        root = _parsed(path, content, encoding)
         with self._blamed():
             self._collect(root, 0)
             self._has_mission = next(root.iter("system-mission-time"), None) is not None
@@ -61,17 +61,16 @@ class OpenPsa:
             for name, (kind, definition) in self._events.items():
                 if kind == _EVENT:
                     self._read_event(name, definition, name in used)
+                elif kind == _GATE:
+                    try:
+                        self._read_gate(name, _content(definition), 0)
+                    except SymcoreError as error:
+                        raise SymcoreError(f"gate {name!r}: {error}") from None
         trees = [each.get("name") for each in root.iter("define-fault-tree")]
         self.title = (root.findtext("label") or (len(trees) == 1 and trees[0]) or path.stem).strip()
 
     def tree(self, top: str | None = None) -> FaultTree:
         with self._blamed():
-            for name, (kind, definition) in self._events.items():
-                if kind == _GATE:
-                    try:
-                        self._read_gate(name, _content(definition), 0)
-                    except SymcoreError as error:
-                        raise SymcoreError(f"gate {name!r}: {error}") from None
             if not self._gates:
                 raise SymcoreError("it defines no gate. Give the file that holds the fault tree, with its data in it.")
             return (MissionTree if self._has_mission else FaultTree)(self._gates, self._parts, top=top)
@@ -267,8 +266,15 @@ class OpenPsa:
         return parse(first)
 
 
-def _parsed(path: Path, encoding: str | None) -> Element:
+def read_open_psa(path: Path, encoding: str | None = None) -> OpenPsa:
     content = read_bytes(path, limits.XML_BYTES)
+    return (_remembered if len(content) < limits.MEGABYTE else OpenPsa)(path, content, encoding)
+
+
+_remembered = lru_cache(maxsize=1)(OpenPsa)  # `load_values` usually follows `load`
+
+
+def _parsed(path: Path, content: bytes, encoding: str | None) -> Element:
     declared = match[1].decode() if (match := _DECLARED.match(content)) else None
     text = decode(content, path, encoding or (None if (declared or "utf").lower().startswith("utf") else declared))
     # Only a declaration could make the parser fetch another file, or blow a small one up.
@@ -288,6 +294,8 @@ def _parsed(path: Path, encoding: str | None) -> Element:
 
 
 def _content(definition: Element) -> Element | None:
+    if len(definition) == 1 and definition[0].tag not in _NOTES:
+        return definition[0]
     found = [each for each in definition if each.tag not in _NOTES]
     if len(found) > 1:
         raise SymcoreError(f"its definition holds both <{found[0].tag}> and <{found[1].tag}>. Keep one.")

@@ -98,6 +98,9 @@ def _parts(values: Iterable[Any]) -> Iterator[Inputs]:
             if type(value) in _BARE or id(value) in seen:
                 continue
             seen[id(value)] = value
+            if type(value) in (list, tuple):
+                pending.append(iter(value))
+                break
             if isinstance(value, Inputs | Carrier):
                 yield value if isinstance(value, Inputs) else value._handed_on()
             elif isinstance(value, sp.Basic | sp.MatrixBase):

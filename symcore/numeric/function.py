@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
@@ -39,6 +39,18 @@ def eased(relation: sp.Basic) -> sp.Basic:
     if isinstance(relation, sp.Le | sp.Ge) and relation.lts.is_Add and relation.gts.is_Rational:
         return sp.Le(relation.lts, relation.gts + abs(relation.gts) / 10**15, evaluate=False)
     return relation
+
+
+def _is_plainly_met(relation: sp.Basic, box: Mapping[str, tuple[float, float]]) -> bool:
+    """Most guards only keep a parameter from 0 or 1, and a fault tree has hundreds of those."""
+    if not isinstance(relation, sp.Ge | sp.Gt | sp.Le | sp.Lt):
+        return False
+    symbol, bound = relation.args
+    if not (symbol.is_Symbol and bound in (sp.S.Zero, sp.S.One) and symbol.name in box):
+        return False
+    low, high = box[symbol.name]
+    room = low - bound.p if isinstance(relation, sp.Ge | sp.Gt) else bound.p - high
+    return bool(room > 0 or (room == 0 and isinstance(relation, sp.Ge | sp.Le)))
 
 
 class NumericFunction:
@@ -80,8 +92,8 @@ class NumericFunction:
         return Evaluator(self._exprs)
 
     @cached_property
-    def _tests(self) -> list[tuple[Evaluator, list[str]]]:
-        return [(Evaluator([test]), sorted(s.name for s in test.free_symbols)) for test, _ in self._guards]
+    def _tests(self) -> Callable[[sp.Basic], tuple[Evaluator, list[str]]]:
+        return cache(lambda test: (Evaluator([test]), sorted(symbol.name for symbol in test.free_symbols)))
 
     @cached_property
     def _is_implicit(self) -> bool:
@@ -163,7 +175,10 @@ class NumericFunction:
         return result.reshape(shape) if ranges.is_accurate(bounds) else None, dict(zip(names, box, strict=True))
 
     def _check(self, arrays: dict[str, Any], box: dict[str, tuple[float, float]], session: Session) -> None:
-        for (test, names), (relation, reason) in zip(self._tests, self._guards, strict=True):
+        for relation, reason in self._guards:
+            if _is_plainly_met(relation, box):
+                continue
+            test, names = self._tests(relation)
             if not all(name in box for name in names):
                 continue
             if all(node.is_Symbol for node in test.inputs):

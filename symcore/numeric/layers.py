@@ -1,5 +1,6 @@
 """Tapes of polynomials in probabilities. Their steps come in layers, each of which NumPy runs at once."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,9 +15,13 @@ ONE = 0  # the first input is the number 1
 # (code, left, right, first slot, number of steps). A side is one slot, a slice of slots or an array of them.
 Layer = tuple[int, Any, Any, int, int]
 
-_FUNCTIONS = {ADD: np.add, MUL: np.multiply, SUB: np.subtract}
+_FUNCTIONS = {ADD: operator.add, MUL: operator.mul, SUB: operator.sub}
+_MIX = -1
 _FEWEST_IN_A_LAYER = 3
-_BYTES_IN_FLIGHT = 2**25
+_BYTES_IN_FLIGHT = 2**27
+_BYTES_REUSED = 2**23
+_BYTES_IN_CACHE = 2**18
+_POINTS_IN_A_ROW = 125
 _ROUNDING = 2.0**-53
 _NEAR_ONE = 0.9
 _MAGNIFICATION = 1024
@@ -107,6 +112,17 @@ class Layers:
         return LayeredTape(self.inputs, *_unrolled(self.layers), tuple(map(int, outputs)), tuple(self.layers))
 
 
+def table_of(inputs: Sequence[Any]) -> Any:
+    """One array, with a row of a common shape for each input."""
+    shapes = {getattr(value, "shape", ()) for value in inputs}
+    if shapes == {()}:
+        return np.array(inputs, dtype=float)
+    table = np.empty((len(inputs), *np.broadcast_shapes(*shapes)))
+    for row, value in enumerate(inputs):
+        table[row] = value
+    return table
+
+
 def _unrolled(layers: Sequence[Layer]) -> tuple[Any, Any, Any]:
     """The code, the left slot and the right slot of each step."""
     counts = np.array([layer[4] for layer in layers], dtype=int)
@@ -125,21 +141,22 @@ def _unrolled(layers: Sequence[Layer]) -> tuple[Any, Any, Any]:
 class LayeredTape(Tape):
     layers: tuple[Layer, ...]
 
+    @property
+    def complements(self) -> int:
+        return self.layers[0][4]
+
     @cached_property
     def _subtracts(self) -> bool:
         return any(layer[0] == SUB for layer in self.layers[1:])
 
     def floats(self, inputs: Sequence[Any]) -> list[tuple[Any, Any]]:
-        shape = np.broadcast_shapes(*{np.shape(value) for value in inputs})
-        table = np.empty((len(inputs), *shape))
-        for row, value in enumerate(inputs):
-            table[row] = value
-        table = table.reshape(len(inputs), -1)
+        table = inputs if isinstance(inputs, np.ndarray) else table_of(inputs)
+        shape, table = table.shape[1:], table.reshape(len(inputs), -1)
         with np.errstate(all="ignore"):
             values = self._swept(table, _FUNCTIONS)
             cancels = self._subtracts or (table < 0).any()
             # With every sign made a plus, an output is the size of the terms that it was left from.
-            plus = _FUNCTIONS | {SUB: np.add}
+            plus = _FUNCTIONS | {SUB: operator.add}
             sizes = self._swept(abs(table), plus) if cancels else values
             errors = 8 * _ROUNDING * sizes
             if (table[self.layers[0][2][1:]] > _NEAR_ONE).any():  # 1 − x has lost digits: see how much that matters
@@ -151,21 +168,37 @@ class LayeredTape(Tape):
         """The outputs for each column of inputs, with `nudge` added to the complements."""
         size, points = self.inputs + len(self), table.shape[1]
         found, slots = np.empty((len(self.outputs), points)), np.empty((size, 0))
-        block = max(1, _BYTES_IN_FLIGHT // (8 * size))
+        # Rows must be long enough for NumPy to gather them quickly; beyond that, fresh memory only costs time.
+        block = max(1, min(_BYTES_IN_FLIGHT // (8 * size), max(_POINTS_IN_A_ROW, _BYTES_REUSED // (8 * size))))
         for first in range(0, points, block):
             part = table[:, first : first + block]
             if part.shape[1] != slots.shape[1]:
                 slots = np.empty((size, part.shape[1]))
             slots[: self.inputs] = part
-            complements = slots[self.inputs : self.inputs + self.layers[0][4]]
+            complements = slots[self.inputs : self.inputs + self.complements]
             np.subtract(1.0, part[self.layers[0][2]], complements)
             complements[1:] += nudge
-            for code, left, right, start, count in self.layers[1:]:
-                target = slots[start : start + count]
-                second = slots.take(right, 0) if type(right) is np.ndarray else slots[right]
-                functions[code](slots[left], second, target)
+            rows = slots[:, 0] if part.shape[1] == 1 else slots
+            for code, left, right, start, count in self._fused:
+                if code == _MIX:
+                    _mix(rows, left, right, start, count)
+                elif type(right) is int and rows is not slots:
+                    rows[start] = functions[code](rows[left], rows[right])
+                else:
+                    rows[start : start + count] = functions[code](rows[left], rows[right])
             found[:, first : first + block] = slots[list(self.outputs)]
         return found
+
+    @cached_property
+    def _fused(self) -> list[Layer]:
+        """The three layers of each `mixed` as one. Nothing else reads its products, so they need not be stored."""
+        fused: list[Layer] = []
+        for layer in self.layers[1:]:
+            if type(layer[1]) is slice:
+                second, first = fused.pop(), fused.pop()
+                layer = _MIX, first[1:3], second[1:3], *layer[3:]
+            fused.append(layer)
+        return fused
 
     def differentiated(self, output: int, moves: Sequence[Sequence[int]]) -> "LayeredTape":
         moving = np.array([i for inputs in moves for i in inputs], dtype=int)
@@ -182,3 +215,13 @@ class LayeredTape(Tape):
         slopes = new.slopes(moved(self.outputs[output]), 0, self.inputs)
         terms = new.steps(MUL, slopes[moving], np.arange(self.inputs + 1, new.inputs))
         return new.finish(new.totals(np.repeat(np.arange(len(moves)), list(map(len, moves))), terms, len(moves)))
+
+
+def _mix(rows: Any, first: tuple[int, Any], second: tuple[int, Any], start: int, count: int) -> None:
+    (a, these), (b, those) = first, second
+    piece = max(1, _BYTES_IN_CACHE // rows[0].nbytes)
+    for done in range(0, count, piece):
+        one, other = rows.take(these[done : done + piece], 0), rows.take(those[done : done + piece], 0)
+        one *= rows[a]
+        other *= rows[b]
+        np.add(one, other, rows[start + done : start + done + len(one)])

@@ -73,6 +73,11 @@ class Tape:
     def __len__(self) -> int:
         return len(self.codes)
 
+    @property
+    def complements(self) -> int:
+        """How many of the first steps are 1 − x for an input that is a probability, and so do not cancel."""
+        return 0
+
     def steps(self) -> "zip[tuple[int, int, int]]":
         return zip(self.codes.tolist(), self.left.tolist(), self.right.tolist(), strict=True)
 

@@ -26,19 +26,11 @@ _BITS_TO_PRINT = 400
 
 
 class Circuit:
-    """Writes the tape of one measure. `others` are further values that it needs, for `slot`."""
+    """Writes a structure's probabilities on `layers`, given the slots of each leaf's."""
 
-    def __init__(self, plan: Plan, chances: Mapping[int, Chances], others: Iterable[Forms] = ()) -> None:
-        self.plan = plan
-        given = [side for each in chances.values() for side in each.sides if side is not None]
-        self._operands = [Forms(sp.S.One), *dict.fromkeys([*given, *others])]
-        self.slot = {forms: slot for slot, forms in enumerate(self._operands)}
-        alone = {each: self.slot[each.value] for each in chances.values() if each.value is not None}
-        self.layers = layers = Layers(len(self._operands), list(alone.values()))
-        self._tails = {ALWAYS: (layers.zero, ONE), NEVER: (ONE, layers.zero)}
-        for node, each in chances.items():
-            up, down = (layers.complements[alone[each]] if side is None else self.slot[side] for side in each.sides)
-            self._tails[node] = up, down
+    def __init__(self, plan: Plan, layers: Layers, leaves: Mapping[int, tuple[int, int]]) -> None:
+        self.plan, self.layers = plan, layers
+        self._tails = {ALWAYS: (layers.zero, ONE), NEVER: (ONE, layers.zero), **leaves}
         for node, module in plan.modules.items():
             if node != plan.top:
                 self._tails[node] = self._module(module, UP), self._module(module, DOWN)
@@ -112,6 +104,21 @@ class Circuit:
             if top in found:
                 found |= {node: self.layers.step(MUL, found[top], slot) for node, slot in local(module).items()}
         return {leaf: found.get(leaf, self.layers.zero) for leaf in self.plan.leaves}
+
+
+class PartsCircuit(Circuit):
+    """The circuit of one measure, over the results of the parts. `others` are further values, for `slot`."""
+
+    def __init__(self, plan: Plan, chances: Mapping[int, Chances], others: Iterable[Forms] = ()) -> None:
+        given = [side for each in chances.values() for side in each.sides if side is not None]
+        self._operands = [Forms(sp.S.One), *dict.fromkeys([*given, *others])]
+        self.slot = {forms: slot for slot, forms in enumerate(self._operands)}
+        alone = {each: self.slot[each.value] for each in chances.values() if each.value is not None}
+        layers, leaves = Layers(len(self._operands), list(alone.values())), {}
+        for node, each in chances.items():
+            up, down = (layers.complements[alone[each]] if side is None else self.slot[side] for side in each.sides)
+            leaves[node] = up, down
+        super().__init__(plan, layers, leaves)
 
     def forms(
         self, name: str, outputs: Sequence[int], shown: Sequence[sp.Expr | None], kind: str | None = None

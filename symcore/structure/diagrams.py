@@ -1,24 +1,26 @@
 """Decision diagrams of modules. OxiDD builds them, and they are kept as arrays."""
 
 import operator
+import os
+import re
 import tempfile
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from symcore.errors import SymcoreError
-from symcore.structure.logic import NOT, XOR, Gate, Module, below
+from symcore.structure.logic import NOT, XOR, Gate, Module
+from symcore.structure.ordering import Orders
 
 MOST_NODES = 2**24
 
 # (nodes allowed, orders tried): the orders that came furthest get more room.
-_ROUNDS = ((2**16, 2), (2**19, 4), (2**22, 2), (MOST_NODES, 1))
+_ROUNDS = ((2**15, 1), (2**18, 6), (2**22, 2), (MOST_NODES, 1))
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,16 @@ class Space:
         from oxidd.zbdd import ZBDDManager
 
         self.order = order
-        self.manager: Any = (ZBDDManager if of_sets else BDDManager)(nodes, max(2**12, min(nodes // 4, 2**21)), 1)
+        self.manager: Any = (ZBDDManager if of_sets else BDDManager)(nodes, max(2**12, min(nodes // 8, 2**21)), 1)
         self.manager.add_vars(len(order))
         make = self.manager.singleton if of_sets else self.manager.var
         self.variables = {node: make(place) for place, node in enumerate(order)}
 
     def kept(self, roots: Sequence[Any]) -> Diagram:
         """The diagram of these roots. OxiDD hands over many nodes at once only in a file, level by level."""
-        with tempfile.TemporaryDirectory() as folder:
-            self.manager.export_dddmp(path := Path(folder) / "nodes", roots, ascii=True)
-            head, _, body = path.read_bytes().partition(b".nodes")
+        head, _, body = self._exported(roots).partition(b".nodes")
         fields = {words[0]: words[1:] for words in map(bytes.split, head.splitlines()) if words}
-        *ends, body = body.lstrip().split(b"\n", 2 if b" 0 0" in body.split(b"\n", 3)[2] else 1)
+        *ends, body = body.lstrip().split(b"\n", len(re.findall(rb"\n[12] [A-Z]", body[:40])))
         rows = np.fromstring(body.rpartition(b".end")[0], dtype=np.int32, sep=" ").reshape(-1, 4)
         # The file counts from 1, and lists only the terminals that are reached, in either order.
         number = np.array([0, *(end.split()[1] in (b"T", b"B") for end in ends)], dtype=np.int32)
@@ -81,6 +81,20 @@ class Space:
         high, low = (np.append((0, 1), number[rows[:, column]]) for column in (2, 3))
         levels = tuple(zip(inputs, bounds, bounds[1:], strict=False))
         return Diagram(levels, high, low, tuple(int(number[int(root)]) for root in fields[b".rootids"]))
+
+    def _exported(self, roots: Sequence[Any]) -> bytes:
+        try:
+            handle, name = tempfile.mkstemp(prefix="symcore")
+            os.close(handle)
+            try:
+                self.manager.export_dddmp(name, roots, ascii=True)
+                return Path(name).read_bytes()
+            finally:
+                Path(name).unlink()
+        except OSError as error:
+            raise SymcoreError(
+                f"A decision diagram needs a temporary file: {error}. Set TMPDIR to a folder with room."
+            ) from None
 
 
 @contextmanager
@@ -100,7 +114,7 @@ def room_for(diagram: Diagram) -> int:
 
 def diagram_of(module: Module) -> Diagram:
     """The diagram of a module. Its size turns on the order of the inputs, so several orders race."""
-    orders = _orders(module)
+    orders = Orders(module).rules
     progress = dict.fromkeys(range(len(orders)), len(module.gates))
     for nodes, tries in _ROUNDS:
         for choice in sorted(progress, key=lambda choice: -progress[choice])[:tries]:
@@ -143,41 +157,3 @@ def _gate(gate: Gate, inputs: list[Any], manager: Any) -> Any:
         for count in range(min(seen, gate.need), max(0, gate.need - len(inputs) + seen - 1), -1):
             at_least[count] = function.ite(at_least[count - 1], at_least[count])
     return at_least[-1]
-
-
-def _orders(module: Module) -> list[Callable[[], list[int]]]:
-    """Ways to order the inputs. All but one walk the gates depth first, and differ in which input they take first."""
-    gates = module.gates
-    uses = Counter(each for gate in gates.values() for each in gate.inputs)
-
-    def walked(key: Callable[[int], Any]) -> list[int]:
-        return below(
-            {node: Gate(need, tuple(sorted(inputs, key=key))) for node, (need, inputs) in gates.items()}, module.top
-        )[1]
-
-    def upwards(values: Mapping[int, int], join: Callable[[int, int], int]) -> dict[int, int]:
-        found = dict(values)
-        for node, gate in gates.items():
-            found[node] = reduce(join, map(found.__getitem__, gate.inputs))
-        return found
-
-    def most_used() -> list[int]:
-        return walked(lambda node: (node not in gates, -uses[node]))
-
-    def narrowest() -> list[int]:
-        reach = upwards({node: 1 << place for place, node in enumerate(module.inputs)}, operator.or_)
-        return walked(lambda node: reach[node].bit_count())
-
-    def weightiest() -> list[int]:
-        weight: dict[int, float] = {module.top: 1.0}
-        for node, gate in reversed(list(gates.items())):
-            for each in gate.inputs:
-                weight[each] = weight.get(each, 0.0) + weight[node] / len(gate.inputs)
-        return walked(lambda node: -weight[node])
-
-    def largest() -> list[int]:
-        paths = upwards(dict.fromkeys(module.inputs, 1), operator.add)
-        return walked(lambda node: (node in gates or uses[node] > 1, -paths[node], -uses[node]))
-
-    walks = [most_used, narrowest, weightiest, largest]
-    return [partial(list, module.preferred), *walks] if module.preferred else walks

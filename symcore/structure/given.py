@@ -13,7 +13,7 @@ from symcore.laws import Law
 from symcore.structure.base import Structure
 from symcore.structure.components import Component
 from symcore.structure.layout import blamed
-from symcore.structure.parts import Chance, Life, Part, Solved
+from symcore.structure.parts import Chance, Life, OwnParameter, Part, Solved
 from symcore.structure.system import System
 
 _OWN_PARAMETER = object()
@@ -39,7 +39,7 @@ class Drawn(Structure):
         parts = {}
         for node, name in enumerate(names):
             if name not in self.parts:
-                parts[node] = Chance(sp.Symbol(canonical_name(name)), side)
+                parts[node] = OwnParameter(canonical_name(name), side)
                 continue
             part = self.parts[name]
             try:

@@ -18,7 +18,7 @@ from symcore.numeric.layers import ONE
 from symcore.numeric.tape import ADD, MUL, SUB
 from symcore.steps import Conditions
 from symcore.structure import textbook
-from symcore.structure.circuit import Circuit
+from symcore.structure.circuit import Circuit, PartsCircuit
 from symcore.structure.cut_sets import minimal_sets
 from symcore.structure.derivation import Derivation, merged
 from symcore.structure.diagrams import MOST_NODES, Space, room_for, within_limit
@@ -91,7 +91,7 @@ def read_kind(kind: object) -> str:
 def importances(layout: Layout, kind: str, time: sp.Expr) -> Importances:
     plan, (letters, title, words) = layout.plan, KINDS[kind]
     chances = layout.leaf_chances(time)
-    circuit, leaves = Circuit(plan, chances), plan.leaves
+    circuit, leaves = PartsCircuit(plan, chances), plan.leaves
     whole = circuit.tail(plan.top, DOWN)
     tails = {leaf: (each.expr(UP), each.expr(DOWN)) for leaf, each in chances.items()} if plan.is_small else {}
     texts = _texts(layout, kind, tails)

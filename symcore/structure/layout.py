@@ -18,7 +18,7 @@ from symcore.markov.exploration import explore
 from symcore.numeric.forms import Forms
 from symcore.numeric.tape import ADD, MUL
 from symcore.structure import textbook
-from symcore.structure.circuit import Circuit
+from symcore.structure.circuit import PartsCircuit
 from symcore.structure.crossings import crossings
 from symcore.structure.parts import DOWN, UP, Chances, Moves, Part, Rate, Solved, own_time, shown
 from symcore.structure.plan import Plan
@@ -80,7 +80,7 @@ class Layout(Part):
             texts = textbook.written(self.plan, {leaf: (x.expr(UP), x.expr(DOWN)) for leaf, x in chances.items()})
         found = []
         for side, name in sides.items():
-            circuit = Circuit(self.plan, chances)
+            circuit = PartsCircuit(self.plan, chances)
             found += circuit.forms(name, [circuit.tail(self.plan.top, side)], [texts and texts[side]], kind)
         return found
 
@@ -100,7 +100,7 @@ class Layout(Part):
         """A failure of the structure is a change of one part, while the others leave the outcome to it."""
         failures, chances = self.each(lambda part: part.frequency(time)), self.leaf_chances(time)
         repairs = self.each(lambda part: _repairs(part, time), self.plan.helping)
-        circuit = Circuit(self.plan, chances, [rate.forms for rate in (*failures.values(), *repairs.values())])
+        circuit = PartsCircuit(self.plan, chances, [rate.forms for rate in (*failures.values(), *repairs.values())])
         step = circuit.layers.step
         terms = [
             step(MUL, slot, circuit.slot[rates[leaf].forms])

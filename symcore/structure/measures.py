@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 
@@ -13,9 +13,12 @@ from symcore.errors import SymcoreError, listing
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Curves, not_negative
 from symcore.numeric.forms import Forms
+from symcore.numeric.layers import Layers
+from symcore.structure.circuit import Circuit
 from symcore.structure.derivation import Derivation, merged
+from symcore.structure.direct import direct
 from symcore.structure.layout import Layout, blamed, conditions_of, neatest
-from symcore.structure.parts import DOWN, NO_RATE, UP, Solved, own_time
+from symcore.structure.parts import DOWN, NO_RATE, UP, OwnParameter, Solved, own_time
 
 _MOST_STATES_FOR_A_MEAN = 2000
 
@@ -64,9 +67,17 @@ def probability(layout: Layout, side: int, time: sp.Expr, letter: str, title: st
 
 def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:
     title = ("Availability", "Unavailability")[side]
-    if time is sp.oo:
-        return probability(layout, side, time, ("K_G", "U")[side], title, kind)
-    return probability(layout, side, time, "KU"[side], f"{title} in time", kind)
+    if time is not sp.oo:
+        return probability(layout, side, time, "KU"[side], f"{title} in time", kind)
+    build = partial(probability, layout, side, time, ("K_G", "U")[side], title, kind)
+    plan = layout.plan
+    parts = [part for part in map(layout.parts.get, plan.leaves) if type(part) is OwnParameter]
+    if layout.prints(kind) or plan.is_small or len(parts) < len(plan.leaves):
+        return build()
+    layers = Layers(len(parts) + 1, range(1, len(parts) + 1))
+    pairs = (pair if parts[0].side == UP else pair[::-1] for pair in layers.complements.items())
+    top = Circuit(plan, layers, dict(zip(plan.leaves, pairs, strict=True))).tail(plan.top, side)
+    return direct(layers.finish([top]), [part.parameters[0] for part in parts], layout.parameters, build)
 
 
 def reliability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:

@@ -90,7 +90,7 @@ class Chance(Part):
     def __init__(self, value: sp.Expr, side: int) -> None:
         if value.is_number and not (value.is_extended_nonnegative and (1 - value).is_extended_nonnegative):
             raise SymcoreError(f"its value is {float(value):.15g}, but {_A_PROBABILITY}. For a rate, give a law.")
-        self.value, self._side = value, side
+        self.value, self.side = value, side
         self.parameters = (value.name,) if value.is_Symbol else parameters_of(value)
 
     def chances(self, time: sp.Expr) -> Chances:
@@ -107,10 +107,21 @@ class Chance(Part):
         bounds = [] if value.is_number else [(sp.Ge, sp.S.Zero), (sp.Le, sp.S.One)]
         within = [Condition(kind(value, x, evaluate=False), _A_PROBABILITY) for kind, x in bounds]
         sides = Forms(value), None if value.is_Symbol else Forms(1 - value)
-        return Chances(sides if self._side == UP else sides[::-1], within)
+        return Chances(sides if self.side == UP else sides[::-1], within)
 
     def frequency(self, time: sp.Expr) -> Rate:
         raise SymcoreError(NO_RATE)
+
+
+class OwnParameter(Chance):
+    """A part that was left out."""
+
+    def __init__(self, name: str, side: int) -> None:
+        self.parameters, self.side = (name,), side
+
+    @cached_property
+    def value(self) -> sp.Expr:  # type: ignore[override]
+        return sp.Symbol(self.parameters[0])
 
 
 class Life(Part):

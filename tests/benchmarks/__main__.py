@@ -9,6 +9,7 @@ import renewal
 import scale
 import startup
 import sweep
+import trees
 
 BENCHMARKS = {
     "availability": closed_forms.availability,
@@ -18,6 +19,7 @@ BENCHMARKS = {
     "renewal": renewal.main,
     "guard_band": guard_band.main,
     "fleet": fleet.main,
+    "trees": trees.main,
     "startup": startup.main,
 }
 

@@ -7,7 +7,6 @@ the steps that the result's error needs are kept.
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -281,15 +280,20 @@ class Bounding:
         tape: Tape = instruction.payload
         inputs = [self._values[i] for i in instruction.operands]
         subtracts = (tape.codes == SUB) & (tape.left != tape.right)
+        subtracts[: tape.complements] = False
+        complemented = set(tape.right[1 : tape.complements].tolist())
         cancels = subtracts.any() or any(self._traits[i].sign != 1 for i in inputs)
         if cancels:
-            adding = replace(tape, codes=np.where(subtracts, ADD, tape.codes).astype(tape.codes.dtype))
+            codes = np.where(subtracts, ADD, tape.codes).astype(tape.codes.dtype)
+            adding = Tape(tape.inputs, codes, tape.left, tape.right, tape.outputs)
             scale = self._emit("item", self._emit("tape", *map(self._size, inputs), payload=adding), payload=output)
         else:
             scale, self._traits[value] = value, self._traits[value]._replace(sign=1)
-        found = []
+        found, sizes = [], list(map(self._size, inputs))
+        for i in complemented:
+            sizes[i] = self._emit("min", sizes[i], self._emit("sub", self._constant(1), sizes[i]))
         for errors in zip(*(self._errors[i] for i in instruction.operands), strict=True):
-            floors = (self._emit("max", self._size(x), self._constant(_UNDERFLOW)) for x in inputs)
+            floors = (self._emit("max", size, self._constant(_UNDERFLOW)) for size in sizes)
             shares = [rest and self._emit("div", rest, x) for (_, rest), x in zip(errors, floors, strict=True)]
             rest = self._times(self._times(self._sum(*shares), self._constant(4)), scale)
             error = Error(_OF_A_TAPE + 4 * max(each.roundings for each in errors), rest)

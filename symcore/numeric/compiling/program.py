@@ -62,6 +62,7 @@ class _Lowering:
     def __init__(self) -> None:
         self.positions: dict[Instruction, int] = {}
         self.lowered: dict[sp.Basic, int] = {}
+        self.tapes: dict[tuple[Any, ...], int] = {}
 
     def emit(self, operation: str, *operands: int, payload: Any = None) -> int:
         if operation in ("add", "mul"):
@@ -81,8 +82,10 @@ class _Lowering:
 
     def number(self, expr: sp.Expr) -> int:
         if isinstance(expr, Call) and isinstance(expr.routine, Stepwise):
-            rates = [self.of(stabilise(operand)) for operand in expr.operands]
-            return self.emit("item", self.emit("tape", *rates, payload=expr.routine.tape), payload=expr.routine.output)
+            if (key := (expr.routine.tape, expr.operands)) not in self.tapes:  # its outputs may be hundreds
+                rates = [self.of(stabilise(operand)) for operand in expr.operands]
+                self.tapes[key] = self.emit("tape", *rates, payload=expr.routine.tape)
+            return self.emit("item", self.tapes[key], payload=expr.routine.output)
         if expr.is_Symbol or isinstance(expr, Call | sp.Integral):
             return self.emit("input", payload=expr)
         if expr.is_Atom:

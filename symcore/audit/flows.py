@@ -99,7 +99,7 @@ def solve_flows(interpreter: Interpreter, mesh: Mesh) -> dict[Letter, np.ndarray
         elif expr.is_Mul and len(unknown := [each for each in expr.args if each.has(*flows)]) == 1:
             factor = sp.Mul(*(each for each in expr.args if each is not unknown[0]))
             gather(unknown[0], scope, times(weight, interpreter.value(factor, scope)), block)
-        elif isinstance(expr, sp.Integral):
+        elif isinstance(expr, sp.Integral | sp.Sum):
             integrand, inside, weights = interpreter.nodes(expr, scope)
             gather(integrand, inside, weight[..., None] * weights, block)
         elif expr.func in flows:

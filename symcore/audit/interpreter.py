@@ -174,26 +174,21 @@ class Interpreter:
         change = np.nan_to_num(np.abs(np.diff(values) / values[1:]), nan=np.inf)
         return values[np.argmin(change[1:] + change[:-1]) + 1]
 
-    def _series(self, expr: sp.Sum, scope: Scope) -> Any:
-        *inner, (n, low, high) = expr.limits
-        first, last = (self.value(end, scope) for end in (low, high))
-        count = np.arange(min(np.max(last - first) + 1, 500 * 4**self.level))
-        index = np.asarray(first)[..., None] + count
-        terms = self.value(sp.Sum(expr.function, *inner) if inner else expr.function, _deeper(scope, n, index))
-        return np.sum(np.where(index <= np.asarray(last)[..., None], np.nan_to_num(terms), 0), axis=-1)
-
-    def _integral(self, expr: sp.Integral, scope: Scope) -> Any:
+    def _integral(self, expr: sp.Integral | sp.Sum, scope: Scope) -> Any:
         integrand, inside, weights = self.nodes(expr, scope)
         terms = self.value(integrand, inside) * weights
         return np.sum(np.where(np.isfinite(terms), terms, 0), axis=-1)
 
-    def nodes(self, integral: sp.Integral, scope: Scope) -> tuple[sp.Expr, Scope, np.ndarray]:
+    def nodes(self, integral: sp.Integral | sp.Sum, scope: Scope) -> tuple[sp.Expr, Scope, np.ndarray]:
         """The integrand, the scope with a last axis of nodes, and their weights."""
         *inner, (x, *ends) = integral.limits
         if len(ends) != 2:
             raise Unknown
-        integrand = sp.Integral(integral.function, *inner) if inner else integral.function
+        integrand = integral.func(integral.function, *inner) if inner else integral.function
         low, high = (self.value(end, scope) for end in ends)
+        if isinstance(integral, sp.Sum):
+            index = np.asarray(low)[..., None] + np.arange(min(np.max(high - low) + 1, 200 * 4**self.level))
+            return integrand, _deeper(scope, x, index), 1.0 * (index <= np.asarray(high)[..., None])
         if integral not in self._levels:
             self._levels[integral] = [each for each in dict.fromkeys(self.levels(integrand)) if each.has(x)]
         cuts = []
@@ -210,6 +205,10 @@ class Interpreter:
     def levels(self, expr: sp.Basic) -> Iterator[sp.Expr]:
         """Expressions at whose zeros `expr` may jump, bend or peak."""
         if expr.is_Atom or isinstance(expr, Call):
+            return
+        if isinstance(expr, sp.Sum):
+            (n, first, _), inside = expr.limits[0], list(self.levels(expr.function))
+            yield from (level.xreplace({n: first + k}) for level in inside for k in range(8 if level.has(n) else 1))
             return
         if expr.is_Relational:
             yield expr.lhs - expr.rhs
@@ -230,7 +229,7 @@ class Interpreter:
 _COMPOUND: dict[type, Callable[..., Any]] = {
     sp.Piecewise: Interpreter._cases,
     sp.Integral: Interpreter._integral,
-    sp.Sum: Interpreter._series,
+    sp.Sum: Interpreter._integral,
     sp.Derivative: Interpreter._derivative,
     sp.Limit: Interpreter._limit,
     Call: Interpreter._call,

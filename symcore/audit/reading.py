@@ -185,6 +185,12 @@ def sifted(expr: sp.Expr) -> sp.Expr:
         x, low, high = integral.limits[-1]
         total = sp.S.Zero
         for term in sp.Add.make_args(sp.expand_mul(integral.function, deep=False)):
+            if series := [
+                each for each in sp.Mul.make_args(term) if isinstance(each, sp.Sum) and each.has(sp.DiracDelta)
+            ]:
+                inner = sp.Integral(term / series[0] * series[0].function, (x, low, high))
+                total += sp.Sum(sifted(inner), *series[0].limits)
+                continue
             impulse = next((each for each in sp.Mul.make_args(term) if isinstance(each, sp.DiracDelta)), None)
             if impulse is None or not (parts := line(impulse.args[0], x)) or parts[0] == 0:
                 total += sp.Integral(term, (x, low, high))

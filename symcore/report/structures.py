@@ -36,7 +36,9 @@ def structure_offers(model: Structure, time: str) -> tuple[dict[str, Offer], lis
     layout, at = model.layout, _time_of(model, time)
     offers = {key: Offer(getattr(model, key)) for key in (*_LONG_RUN, "mttf")}
     for key in ("reliability", "unreliability"):
-        offers[key] = Offer(partial(getattr(model, key), time), () if at and not isinstance(model, System) else (time,))
+        offers[key] = Offer(
+            partial(getattr(model, key), time), (time,) if layout.recovers or isinstance(model, System) else ()
+        )
     for key in _LONG_RUN[:3]:
         offers[f"point_{key}"] = Offer(partial(getattr(model, key), time), (time,))
     ranked = cache(lambda kind: model.importance(kind, at))
@@ -47,8 +49,9 @@ def structure_offers(model: Structure, time: str) -> tuple[dict[str, Offer], lis
         return offers, ["availability", "unavailability"]
     if not layout.recovers:
         return offers, ["reliability", "unreliability", *["mttf"] * (not layout.is_value)]
-    timeless = ["availability", "unavailability"] if layout.is_value else [*_LONG_RUN, "mttf", "reliability"]
-    return offers, [*timeless, "point_availability"]
+    if layout.is_value:
+        return offers, ["availability", "unavailability", "point_availability", "point_unavailability"]
+    return offers, [*_LONG_RUN, "mttf", "reliability", "point_availability"]
 
 
 def of_independent_parts(system: Structure, chain_offers: Mapping[str, Offer], time: str) -> dict[str, Offer]:
@@ -61,7 +64,7 @@ def of_independent_parts(system: Structure, chain_offers: Mapping[str, Offer], t
 
 def _time_of(model: Structure, time: str) -> str | None:
     """The time at which a structure is judged: none if it has a long run of its own."""
-    has_long_run = model.layout.is_constant or model.layout.recovers
+    has_long_run = all(part.is_constant or part.recovers for part in model.layout.parts.values())
     return time if isinstance(model, MissionTree) or not has_long_run else None
 
 
@@ -79,7 +82,8 @@ def findings(model: Structure, values: Mapping[str, float], time: str) -> list[s
     if (sets := _cut_sets(model)) is not None:
         lines.append(f"{repr(sets)[1:-1]}.")
     if ranked := _ranked(model, "criticality", values, time):
-        lines.append(f"By criticality: {listing((f'{name} {rounded(x, 3)}' for name, x in ranked.items()), 5)}.")
+        when = f" at the time {time}" if _time_of(model, time) else ""
+        lines.append(f"By criticality{when}: {listing((f'{name} {rounded(x, 3)}' for name, x in ranked.items()), 5)}.")
     return lines
 
 
@@ -100,8 +104,9 @@ def add_findings(report: "Report", model: Structure, values: Mapping[str, float]
             [UserString(name), *(float(f"{x[name]:.4g}") for x in columns.values())]
             for name in list(order)[:_MOST_ROWS]
         ]
+        when = f", at the time `{time}`" if _time_of(model, time) else ""
         titles = [title.replace(" importance", "").replace(" worth", "") for title in columns]
-        report.section("Importance").table(["Part", *titles], rows, "The parts that matter most")
+        report.section("Importance").table(["Part", *titles], rows, f"The parts that matter most{when}")
 
 
 def _is_quick(model: Structure) -> bool:

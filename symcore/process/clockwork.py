@@ -120,14 +120,9 @@ class Clockwork:
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        """The events' own, and that the times which are compared have the signs that `zones` takes them to have."""
-        found = [condition for event in self.events for condition in event.conditions]
-        for n in self.racers:
-            times = [self.fixed[n]] if n in self.fixed else [time for time in span(self.laws[n])[:2] if time]
-            for atom in (atom for time in times for atom in time.parts if not atom.is_number):
-                reason = "a duration must not be negative"
-                found.insert(0, positive(atom, "fixed duration") if n in self.fixed else Condition(atom >= 0, reason))
-        return found
+        """The events' own, and that a fixed time in a race is not 0, which would change the order of events."""
+        fixed = [positive(self.fixed[n].expr, "fixed duration") for n in self.racers if self.fixed.get(n)]
+        return [*fixed, *(condition for event in self.events for condition in event.conditions)]
 
     def graph(self, start: Mapping[State, sp.Expr] | None) -> Graph:
         """The states that the start leads to, with the rates of exponential events and the chances of the others."""

@@ -153,13 +153,17 @@ class InTime:
         nodes = self.regenerations.nodes if self.reward.hops and self.clockwork.fixed else []
         return any(term.is_impulse for node in nodes for term in self.regenerations.paths(node).earning(self.reward))
 
-    def is_periodic(self) -> bool:
-        """Whether the process may end in regenerations that all come at fixed moments, and so never settle."""
+    def require_a_limit(self) -> None:
+        """Refuse a process that may end in regenerations which all come at fixed moments, and so never settle."""
         for ending in self.regenerations.graph.endings:
-            arrivals = (term for node in ending for _, term in self.regenerations.paths(node).arrivals)
-            if self.regenerations.links[ending[0]] and all(term.is_impulse for term in arrivals):
-                return True
-        return False
+            paths = [self.regenerations.paths(node) for node in ending]
+            states = {state for own in paths for each in own.stretches for state in self.clockwork.reach(each.entry)}
+            is_flat = self.reward.hops is None and len({self.reward.states.get(state, 0) for state in states}) == 1
+            if not is_flat and paths[0].arrivals and all(term.is_impulse for own in paths for _, term in own.arrivals):
+                raise SymcoreError(
+                    f"{self.name}(t) need not have a limit, because the process starts anew only at fixed moments. "
+                    "Leave the time out to get its average in the long run."
+                )
 
 
 def _until_now(terms: Iterable[Term]) -> list[Term]:

@@ -127,11 +127,7 @@ class Results:
             return found + (inversion_steps(image, s) if rational is not None else [])
 
         def level() -> Formula:
-            if solver.is_periodic():
-                raise SymcoreError(
-                    f"{name} has no limit, because the process starts anew only at fixed moments. "
-                    "Leave the time out to get its average in the long run."
-                )
+            solver.require_a_limit()
             return self.mean(reward, words, sp.oo, None, tolerance)
 
         general = [equations.general_renewal(earning)]

@@ -1,7 +1,7 @@
 """Times as linear forms, and the regions that inequalities between them cut out.
 
-A form's atoms are never negative. They are the number 1, the parts of fixed durations, and dummies:
-the times of events, the time of observation, and the counts of a series times such parts.
+A form's atoms are never negative. They are the number 1, fixed durations and the ends of laws, and dummies:
+the times of events, the time of observation, and the counts of a series times such durations.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -25,12 +25,9 @@ class Time:
 
     @staticmethod
     def of(value: sp.Expr) -> "Time":
-        """A value that is not negative. A sum stays in one piece if it subtracts."""
-        number, rest = value.as_content_primitive() if value.is_Add else (sp.S.One, value)
-        pairs = [term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(rest)]
-        if any(share < 0 for share, _ in pairs):
-            pairs = [(sp.S.One, rest)]
-        return Time({atom: fmpq((number * share).p, (number * share).q) for share, atom in pairs})
+        """A value that is not negative. A sum stays in one piece, since its parts may be."""
+        number, atom = value.as_content_primitive() if value.is_Add else value.as_coeff_Mul(rational=True)
+        return Time({atom if number > 0 else -atom: fmpq(abs(number.p), number.q)})
 
     def __hash__(self) -> int:
         return self._hash

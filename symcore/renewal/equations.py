@@ -1,4 +1,4 @@
-"""The integral equations of a cycle whose laws are abstract."""
+"""The flows of a cycle of work, and their integral equations where the spares age."""
 
 from enum import Enum
 from functools import lru_cache
@@ -10,7 +10,7 @@ from symcore.formula import Step, equation
 from symcore.laws import Law
 from symcore.renewal.regime import Regime
 
-t, tau, z = sp.symbols("t tau z")
+t, tau = sp.symbols("t tau")
 spare_age = sp.Function("x")
 
 
@@ -38,7 +38,7 @@ def endings(cycle: Regime) -> list[Ending]:
     return [failure, Ending(Flow.ATTESTATIONS, cycle.attestation, "_g")] if cycle.period else [failure]
 
 
-def first_run(cycle: Regime, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
+def _first_run(cycle: Regime, flow: Flow, lag: sp.Expr, age: sp.Expr = sp.S.Zero) -> sp.Expr:
     """What a unit that starts at this age adds to the flow `lag` later, before any renewal."""
     life, period = cycle.life, cycle.period
     alive = life.curves.survival(lag + age) / life.curves.survival(age)
@@ -60,7 +60,7 @@ def _delayed(flow: Flow, ending: Ending) -> tuple[str, list[sp.Eq]]:
     return ending.subscript, [equation(flow.at(t, ending.subscript), shifted)]
 
 
-def _legend(cycle: Regime) -> str:
+def legend(cycle: Regime) -> str:
     parts = [
         f"life has the density `{cycle.life.curves.density(t)}` and the survival `{cycle.life.curves.survival(t)}`"
     ]
@@ -73,41 +73,21 @@ def _legend(cycle: Regime) -> str:
 
 
 @lru_cache(maxsize=64)
-def integral_equations(cycle: Regime, flow: Flow) -> Step:
-    """The Volterra equations that determine the flow."""
-    return _by_last_start(cycle, flow) if cycle.spare else _by_first_ending(cycle, flow)
-
-
-def _by_first_ending(cycle: Regime, flow: Flow) -> Step:
-    total, delays = first_run(cycle, flow, t), []
-    for ending in endings(cycle):
-        index, defined = _delayed(flow, ending)
-        total += convolution(first_run(cycle, ending.flow, tau) * flow.at(t - tau, index))
-        delays += defined
-    ends = "a failure or an attestation" if cycle.period else "a failure"
-    return Step(
-        f"Either the first run lasts until `t`, or {ends} ends it at `tau` and the process starts anew. "
-        + _legend(cycle),
-        equation(flow.at(t), total),
-        *delays,
-    )
-
-
-def _by_last_start(cycle: Regime, flow: Flow) -> Step:
+def by_last_start(cycle: Regime, flow: Flow) -> Step:
     """An aged spare does not restart the process, so the runs are summed by the time of their start."""
     starts = [(ending, *_delayed(ending.flow, ending)) for ending in endings(cycle)]
 
     def balance(target: Flow) -> sp.Eq:
-        total = first_run(cycle, target, t)
+        total = _first_run(cycle, target, t)
         for ending, index, _ in starts:
             age = spare_age(tau) if ending.flow is Flow.FAILURES else sp.S.Zero
-            total += convolution(ending.flow.at(tau, index) * first_run(cycle, target, t - tau, age))
+            total += convolution(ending.flow.at(tau, index) * _first_run(cycle, target, t - tau, age))
         return equation(target.at(t), total)
 
     renewed = " An attestation, whose rate is `eta(t)`, leaves the unit new." if cycle.period else ""
     return Step(
         "Sum over the start `tau` of the current run. A spare that starts then has the equivalent age "
-        f"`x(tau)`.{renewed} {_legend(cycle)}",
+        f"`x(tau)`.{renewed} {legend(cycle)}",
         *map(balance, dict.fromkeys([flow, *(ending.flow for ending in endings(cycle))])),
         *(each for *_, defined in starts for each in defined),
     )

@@ -1,29 +1,33 @@
-"""Measures at a given time: by inverting the transform, by separating the kernel, or numerically."""
+"""Measures at a given time: the process's own with new spares, or by separating the kernel, or numerically."""
 
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import substitute
-from symcore.algebra.compact import compact, tidy
+from symcore.algebra.compact import tidy
+from symcore.algebra.implicit import kind_of
 from symcore.algebra.laplace import invert
-from symcore.algebra.parsing import Value, parse
+from symcore.algebra.parsing import Value
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import not_negative, over_laws
 from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.renewal_process import renewal_measure
-from symcore.renewal.equations import Flow, convolution, endings, integral_equations, t, tau
+from symcore.process.equations import inversion_steps
+from symcore.process.in_time import TRANSFORMED, InTime, read_tolerance
+from symcore.renewal.equations import Flow, convolution, endings, t, tau
+from symcore.renewal.graph import REWARDS, STOPPED, graph_of
 from symcore.renewal.regime import Regime
-from symcore.renewal.runs import duration_transform, run_transform
 from symcore.renewal.sedyakin import age_steps, is_ageless, spare_conditions
 from symcore.renewal.separable import ClosedForm, by_separation
-from symcore.renewal.transforms import Derived, image_of_run, runs, s, solved_transform, without
+from symcore.renewal.transforms import Derived, integral_equations, s, solved_transform, system_of, without
 
 
 @dataclass(frozen=True)
 class Measure:
-    """`word` names the measure to the numeric solver."""
+    """`word` names the measure to the solver for aged spares."""
 
     word: str
     letter: str
@@ -35,8 +39,10 @@ class Measure:
         right = {"failures": convolution(self.flow.at(tau)), "unavailability": 1 - self.flow.at(t)}
         return [equation(sp.Function(self.letter)(t), right[self.word])] if self.word in right else []
 
-    def of_transform(self, image: sp.Expr, variable: sp.Expr) -> sp.Expr:
-        return {"failures": image / variable, "unavailability": 1 / variable - image}.get(self.word, image)
+    def of_process(self, cycle: Regime) -> InTime:
+        reward = STOPPED if self.word == "unavailability" else REWARDS[self.flow]
+        kind = {"frequency": "rate", "failures": "count"}.get(self.word, "probability")
+        return graph_of(cycle).in_time(reward, self.letter, kind)
 
 
 FREQUENCY = Measure("frequency", "omega", "Failure frequency", Flow.FAILURES)
@@ -81,54 +87,45 @@ def model_transform(cycle: Regime, flow: Flow, variable: sp.Expr) -> Derived:
         )
     cycle = replace(cycle, spare=None)
     letters = cycle.in_letters()
-    general, steps = solved_transform(letters, flow)
+    (general, steps), system = solved_transform(letters, flow), system_of(letters, flow)
+    parts = [(each, each) for each in (Flow.WORK, *(ending.flow for ending in endings(cycle)))]
+    parts += [pair for pair in zip(endings(letters), endings(cycle), strict=True) if pair[0].pause]  # type: ignore[misc]
 
     def images(point: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-        found = {
-            image_of_run(letters, each): run_transform(cycle.life, cycle.period, each, point)
-            for each in runs(letters)
-            if general.has(image_of_run(letters, each))
+        named = {system.image(graph_of(letters).curve(general_part)): own for general_part, own in parts}
+        return {
+            letter: _tidied(graph_of(cycle).image(own, point)) for letter, own in named.items() if general.has(letter)
         }
-        for letter, own in zip(endings(letters), endings(cycle), strict=True):
-            if letter.pause and own.pause:
-                found[letter.pause.curves.laplace(s)] = duration_transform(own.pause, point)
-        return found
 
     given = [equation(letter, value) for letter, value in without(images(s), steps[1]).items() if letter != value]
-    expr = general.xreplace(images(variable))
-    expr = expr if expr.has(sp.Integral) or cycle.is_abstract else tidy(expr)
+    given += graph_of(cycle).integrals.definitions(*given)
+    expr = _tidied(general.xreplace(images(variable)))
     return Derived(expr, (*steps, *([Step("Put in the laws of the model.", *given)] if given else [])))
 
 
-def _rational_transform(cycle: Regime, measure: Measure, variable: sp.Symbol) -> Derived | None:
-    if cycle.spare or cycle.fixed_period is not None or cycle.is_abstract:
-        return None
-    if not cycle.life.curves.may_be_exponential_polynomial():
-        return None
-    image, steps = model_transform(cycle, measure.flow, variable)
-    if image.has(sp.Integral) or not image.is_rational_function(variable):
-        return None
-    image = compact(measure.of_transform(image, variable))
-    shown = equation(sp.Function(f"{measure.letter}^*")(s), image.xreplace({variable: s}))
-    return Derived(image, (*steps, Step("The transform is rational.", *measure.of_flow(), shown)))
+def _tidied(expr: sp.Expr) -> sp.Expr:
+    return expr if kind_of(expr) != "closed" or expr.has(AppliedUndef, sp.Piecewise) else tidy(expr)
+
+
+def _rational_steps(cycle: Regime, measure: Measure, image: sp.Expr) -> tuple[Step, ...]:
+    shown = equation(sp.Function(f"{measure.letter}^*")(s), image.xreplace({TRANSFORMED: s}))
+    return *model_transform(cycle, measure.flow, s).steps, Step("The transform is rational.", *measure.of_flow(), shown)
 
 
 def _by_inversion(cycle: Regime, measure: Measure) -> ClosedForm | None:
-    variable, time = sp.Dummy("s"), sp.Dummy("t")
-    image = _rational_transform(cycle, measure, variable)
-    if image is None or (inverse := invert(image.expr, variable, time)) is None:
+    time, image = sp.Dummy("t"), None if cycle.spare else measure.of_process(cycle).rational()
+    if image is None or (inverse := invert(image, TRANSFORMED, time)) is None:
         return None
-    return ClosedForm(sp.Lambda(time, inverse), sp.oo, (*image.steps, Step("Invert it as a sum of residues.")))
+    steps = (*_rational_steps(cycle, measure, image), *inversion_steps(image.xreplace({TRANSFORMED: s}), s))
+    return ClosedForm(sp.Lambda(time, inverse), sp.oo, steps)
 
 
 def _unsolved_steps(cycle: Regime, measure: Measure, is_chosen: bool) -> list[Step]:
     """The derivation of a measure that is left to the numeric solver, by choice or for want of a closed form."""
-    if is_chosen or (image := _rational_transform(cycle, measure, sp.Dummy("s"))) is None:
+    if is_chosen or cycle.spare or cycle.is_abstract or (image := measure.of_process(cycle).rational()) is None:
         return equations_of(cycle, measure.flow)
-    return [
-        *image.steps,
-        Step("Its poles solve no linear or quadratic equation, so the inverse has no short form."),
-    ]
+    reason = "Its poles solve no linear or quadratic equation, so the inverse has no short form."
+    return [*_rational_steps(cycle, measure, image), Step(reason)]
 
 
 def _simplest(cycle: Regime) -> tuple[Regime, list[Step]]:
@@ -156,7 +153,7 @@ def in_time(model: Regime, measure: Measure, time: sp.Expr, tolerance: Value, ki
     """The measure at `time`: closed where it can be, unless `kind` insists on one kind."""
     if kind not in (None, "closed", "implicit"):
         raise SymcoreError(f"kind is 'closed' or 'implicit', not {kind!r}. Leave it out to get the best.")
-    accuracy = _read_tolerance(tolerance)
+    accuracy = read_tolerance(tolerance)
     conditions = [not_negative(time, "time"), *model.holds_until(time)]
     conditions += spare_conditions(model.spare, time) if model.spare else []
     name, is_abstract = sp.Function(measure.letter)(time), model.is_abstract
@@ -187,6 +184,8 @@ def in_time(model: Regime, measure: Measure, time: sp.Expr, tolerance: Value, ki
 
 
 def _numerically(cycle: Regime, measure: Measure, time: sp.Expr, tolerance: float, start: sp.Expr) -> sp.Expr:
+    if not cycle.spare:
+        return measure.of_process(cycle).numerically(time, tolerance, start)
     laws, roles = cycle.laws, list(cycle.laws)
     if cycle.spare == cycle.life:
         del laws["spare"]
@@ -211,10 +210,3 @@ def _between_fixed_failures(cycle: Regime) -> Condition:
             "Use expected_failures(t), or leave the time out."
         )
     return Condition(None, "a failure at a fixed moment has no frequency; only the expected number counts it")
-
-
-def _read_tolerance(tolerance: Value) -> float:
-    value = parse(tolerance)
-    if not (value.is_Number and 0 < value < 1):
-        raise SymcoreError(f"The tolerance is a relative error between 0 and 1, such as 1e-9, not {value}.")
-    return float(value)

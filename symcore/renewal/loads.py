@@ -18,7 +18,11 @@ class LoadedLife(Law):
     curves: LoadedCurves
 
     def reliability(self, t: Value = "t") -> Formula:
-        """P(t) = exp(−R(t)), the probability of no failure up to the time t."""
+        """P(t) = exp(−R(t)), the probability of no failure up to the time t.
+
+        >>> round(sc.LoadProfile([(sc.Exponential(1), 1), (sc.Exponential(2), None)]).reliability(2)(), 6)
+        0.049787
+        """
         formula = self.survival(t)
         alive = sp.exp(-sp.Function("R")(parse(t)))
         last = Step("The reliability follows from the resource.", equation(formula.name, alive))
@@ -36,6 +40,9 @@ class LoadProfile(LoadedLife):
 
     It enters each stage at the age at which that stage's law would have spent the same resource. The last
     stage goes on after its duration, which may be None. A profile is itself a law of life.
+
+    >>> round(sc.LoadProfile([(sc.Weibull(2, 1000), 500), (sc.Weibull(2, 500), None)]).reliability(750)(), 6)
+    0.367879
     """
 
     def __init__(self, stages: Iterable[tuple[Law, Value | None]]) -> None:
@@ -43,5 +50,11 @@ class LoadProfile(LoadedLife):
 
     @staticmethod
     def continuous(law: Law, time: str = "t") -> LoadedLife:
-        """Return the life under a load that varies continuously: the law's parameters are formulas in `time`."""
+        """The life under a load that varies continuously: the law's parameters are formulas in `time`.
+
+        The resource obeys dR/dt = λ(x, t), where x is the age at which the law of the moment t has spent R.
+
+        >>> round(sc.LoadProfile.continuous(sc.Weibull(2, "c/(1 + b*t)")).reliability(100)(c=1000, b=0.01), 6)
+        0.977751
+        """
         return LoadedLife(VaryingLoadCurves(law, time))

@@ -6,23 +6,24 @@ from functools import cached_property
 import sympy as sp
 
 from symcore.algebra.parsing import Value, in_order, parse
-from symcore.errors import SymcoreError
+from symcore.errors import SymcoreError, warn_of_constant_time
 from symcore.formula import Condition, Formula, Model, Step, equation
 from symcore.laws import Deterministic, Law, MeanOnly, as_law, positive
-from symcore.renewal import in_time
-from symcore.renewal.equations import Flow, integral_equations
-from symcore.renewal.long_run import long_run
+from symcore.process.in_time import TOLERANCE
+from symcore.renewal import in_time, long_run
+from symcore.renewal.equations import Flow
 from symcore.renewal.optimum import optimal_period
 from symcore.renewal.regime import Regime
 from symcore.renewal.sedyakin import ageing_law
+from symcore.renewal.transforms import integral_equations
 
 Duration = Law | Value | list | tuple
-_TOLERANCE = 1e-9
+_FOR_AGEING = "For a hazard that varies with age, use Law.from_hazard('a*t')."
 _HOURS_IN_A_YEAR = 8760
 
 
 class Renewal(Model):
-    """A unit that works for a random `life`, is down for a `repair`, and starts again.
+    """A unit that works for a random `life`, is down for a `repair`, and starts again: ω = a + a∗r∗ω.
 
     With no `repair` it is replaced at once. The replacement is new, unless `spare` gives the law of life
     in storage: then it has aged there since time 0, and `spare=life` makes it as old as the system.
@@ -30,10 +31,14 @@ class Renewal(Model):
 
     A measure with no time is the long-run one. At a time it is closed where it can be, and otherwise
     solved to the relative `tolerance`; `kind` insists on "closed" or "implicit".
+
+    >>> sc.Renewal("T_0", repair="tau_r").availability()
+    K_G = T_0/(T_0 + tau_r)
     """
 
     def __init__(self, life: Duration, repair: Duration | None = None, spare: Law | None = None) -> None:
         self._cycle = _read_cycle(life, repair, spare)
+        warn_of_constant_time(self.parameters, _FOR_AGEING)
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{role}={law!r}" for role, law in self._cycle.laws.items())
@@ -45,57 +50,96 @@ class Renewal(Model):
         return in_order({name for law in self._cycle.laws.values() for name in law.parameters})
 
     def equations(self) -> Step:
-        """The integral equations of the failure frequency, in general letters."""
+        """The integral equations of the failure frequency, in general letters.
+
+        >>> sc.Renewal(sc.Weibull(2, 1)).equations()[0]
+        Eq(omega(t), a(t) + Integral(a(tau)*omega(t - tau), (tau, 0, t)))
+        """
         return integral_equations(self._cycle.in_own_letters(), Flow.FAILURES)
 
     def failure_frequency(
-        self, t: Value | None = None, *, tolerance: float = _TOLERANCE, kind: str | None = None
+        self, t: Value | None = None, *, tolerance: float = TOLERANCE, kind: str | None = None
     ) -> Formula:
-        """ω, the mean number of failures in a unit of time."""
-        timed = self._at(t, in_time.FREQUENCY, tolerance, kind)
-        return timed or long_run(self._cycle, "omega", "Failure frequency", (Flow.FAILURES,))
+        """ω, the mean number of failures in a unit of time: 1/(T₀ + τ_r) in the long run.
 
-    def availability(
-        self, t: Value | None = None, *, tolerance: float = _TOLERANCE, kind: str | None = None
-    ) -> Formula:
-        """K_G, the probability that the unit is at work."""
-        timed = self._at(t, in_time.AVAILABILITY, tolerance, kind)
-        return timed or long_run(self._cycle, "K_G", "Availability", (Flow.WORK,))
+        >>> sc.Renewal(sc.Gamma(2, 1)).failure_frequency("t")
+        omega(t) = 1/2 - exp(-2*t)/2
+        """
+        return self._measure(in_time.FREQUENCY, long_run.FREQUENCY, t, tolerance, kind)
+
+    def availability(self, t: Value | None = None, *, tolerance: float = TOLERANCE, kind: str | None = None) -> Formula:
+        """K_G, the probability that the unit is at work: T₀/(T₀ + τ_r) in the long run.
+
+        >>> round(sc.Renewal(sc.Exponential(1), sc.Deterministic(0.5)).availability(0.75)(), 6)
+        0.667067
+        """
+        return self._measure(in_time.AVAILABILITY, long_run.AVAILABILITY, t, tolerance, kind)
 
     def unavailability(
-        self, t: Value | None = None, *, tolerance: float = _TOLERANCE, kind: str | None = None
+        self, t: Value | None = None, *, tolerance: float = TOLERANCE, kind: str | None = None
     ) -> Formula:
-        """1 − K_G, in a form that keeps its digits when it is tiny."""
-        timed = self._at(t, in_time.UNAVAILABILITY, tolerance, kind)
-        return timed or long_run(self._cycle, "K_U", "Unavailability", (Flow.WORK,), lambda up: 1 - up)
+        """1 − K_G, in a form that keeps its digits when it is tiny.
 
-    def expected_failures(self, t: Value = "t", *, tolerance: float = _TOLERANCE, kind: str | None = None) -> Formula:
-        """M(t), the mean number of failures up to and including the time t: the renewal function."""
-        if timed := self._at(t, in_time.FAILURES, tolerance, kind):
-            return timed
-        raise SymcoreError("The expected number of failures needs a finite time. Use failure_frequency().")
+        >>> sc.Renewal("T_0", repair=1).unavailability()(T_0=1e20)
+        1e-20
+        """
+        return self._measure(in_time.UNAVAILABILITY, long_run.UNAVAILABILITY, t, tolerance, kind)
+
+    def expected_failures(self, t: Value = "t", *, tolerance: float = TOLERANCE, kind: str | None = None) -> Formula:
+        """M(t) = ∫ ω, the mean number of failures up to and including the time t: the renewal function.
+
+        >>> sc.Renewal(sc.Exponential("lambda")).expected_failures()
+        M(t) = lambda*t
+        """
+        if t is None or parse(t) == sp.oo:
+            raise SymcoreError("The expected number of failures needs a finite time. Use failure_frequency().")
+        return self._measure(in_time.FAILURES, long_run.FREQUENCY, t, tolerance, kind)
 
     def mean_up_time(self) -> Formula:
-        """The mean time of work per failure, in the long run."""
-        flows = (Flow.WORK, Flow.FAILURES)
-        return long_run(self._cycle, "T_up", "Up time per failure", flows, lambda up, rate: up / rate)
+        """T_up = K_G/ω: the mean time of work per failure, in the long run.
+
+        >>> sc.Renewal(sc.Exponential("lambda"), repair="tau_r").mean_up_time()
+        T_up = 1/lambda
+        """
+        return long_run.long_run(self._cycle, long_run.UP_TIME)
 
     def yearly_repairs(self, year: Value = _HOURS_IN_A_YEAR) -> Formula:
-        """The long-run number of repairs in a year, whose length is given in the model's unit of time."""
+        """N_r = ω·year, the long-run number of repairs in a year, which is given in the model's unit of time.
+
+        >>> sc.Renewal(870, repair=6).yearly_repairs()
+        N_r = 10
+        """
         return _yearly(self.failure_frequency(), year, "N_r", "Repairs in a year")
 
     def frequency_transform(self, s: Value = "s") -> Formula:
-        """ω*(s), the Laplace transform of the failure frequency."""
+        """ω*(s) = a*/(1 − a*·r*), the Laplace transform of the failure frequency.
+
+        >>> sc.Renewal(sc.Exponential("lambda")).frequency_transform()
+        omega^*(s) = lambda/s
+        """
         return self._transform(in_time.FREQUENCY, parse(s))
 
     def availability_transform(self, s: Value = "s") -> Formula:
-        """K*(s), the Laplace transform of the availability."""
+        """K*(s) = P*/(1 − a*·r*), the Laplace transform of the availability.
+
+        >>> sc.Renewal(sc.Exponential(1), sc.Exponential(1)).availability_transform()(s=2)
+        0.375
+        """
         return self._transform(in_time.AVAILABILITY, parse(s))
 
-    def _at(self, t: Value | None, measure: in_time.Measure, tolerance: float, kind: str | None) -> Formula | None:
-        """The measure at a time, or None if the long run is meant."""
-        time = sp.oo if t is None else parse(t)
-        return None if time == sp.oo else in_time.in_time(self._cycle, measure, time, tolerance, kind)
+    def _measure(
+        self, timed: in_time.Measure, level: long_run.Level, t: Value | None, tolerance: float, kind: str | None
+    ) -> Formula:
+        cycle, time, is_count = self._cycle, sp.oo if t is None else parse(t), timed is in_time.FAILURES
+        if time == sp.oo:
+            return long_run.long_run(cycle, level)
+
+        def final() -> Formula:
+            if not is_count and not cycle.spare:
+                timed.of_process(cycle).require_a_limit()
+            return long_run.long_run(cycle, level)
+
+        return in_time.in_time(cycle, timed, time, tolerance, kind).tending_to(final, time, cumulative=is_count)
 
     def _transform(self, measure: in_time.Measure, point: sp.Expr) -> Formula:
         converges = Condition(point > 0, "the transform converges only for `s > 0`")
@@ -107,9 +151,14 @@ class Renewal(Model):
 class Attestation(Renewal):
     """A unit that is taken out for an `attestation` once it has worked for a `period` without failing.
 
+    With a fixed period T, K_G = I/(I + τ_r·Q(T) + τ_a·P(T)), where I is the integral of the survival P up to T.
+
     An attestation leaves the unit new, and the period starts again after it or after a repair. A bare
     value is a fixed period, and a law a random one. `attestation=[verification, adjustment]` gives two
     phases. The rest is as in `Renewal`. After Smagin, Bubnov and Sultonov's model of a standard.
+
+    >>> round(sc.Attestation(sc.Weibull(2.5, 100), period="T", attestation=2, repair=10).availability()(T=50), 5)
+    0.93524
     """
 
     def __init__(
@@ -127,23 +176,35 @@ class Attestation(Renewal):
                 f"Attestation needs the whole law of life, not only its mean, {life}. "
                 "Give a law, such as Weibull(shape, scale)."
             )
+        warn_of_constant_time(self._cycle.life.parameters, _FOR_AGEING)
 
     def attestation_frequency(self) -> Formula:
-        """The long-run number of attestations in a unit of time."""
-        title = "Frequency of attestations"
+        """η = P(T)/(I + τ_r·Q(T) + τ_a·P(T)), the long-run number of attestations in a unit of time.
+
+        >>> sc.Attestation(sc.Deterministic(100), period=48, attestation=2).attestation_frequency()
+        eta = 1/50
+        """
         if self._cycle.period is None:
-            return self._cycle.formula(sp.S.Zero, "eta", title, lambda: [Step("The period is infinite.")])
-        return long_run(self._cycle, "eta", title, (Flow.ATTESTATIONS,))
+            name, title, *_ = long_run.ATTESTATIONS
+            return self._cycle.formula(sp.S.Zero, name, title, lambda: [Step("The period is infinite.")])
+        return long_run.long_run(self._cycle, long_run.ATTESTATIONS)
 
     def yearly_attestations(self, year: Value = _HOURS_IN_A_YEAR) -> Formula:
-        """The long-run number of attestations in a year, whose length is given in the model's unit of time."""
+        """N_a = η·year, the long-run number of attestations in a year, which is given in the model's unit of time.
+
+        >>> sc.Attestation(sc.Deterministic(100), period=70, attestation=3).yearly_attestations(year=365)
+        N_a = 5
+        """
         return _yearly(self.attestation_frequency(), year, "N_a", "Attestations in a year")
 
     def optimal_period(self, longest: Value = sp.oo) -> Formula:
-        """T*, the fixed period of greatest availability, whatever period the model has.
+        """T*, the fixed period of greatest availability, where λ(T)·I − Q(T) = τ_a/(τ_r − τ_a).
 
-        It is the global optimum up to `longest`. Where attestation never pays it is infinite, and the
-        steps and conditions say why.
+        It is the global optimum up to `longest`, whatever period the model has. Where attestation never pays
+        it is infinite, and the steps and conditions say why.
+
+        >>> round(sc.Attestation(sc.Weibull(2.5, 100), attestation=2, repair=10).optimal_period()(), 4)
+        49.3047
         """
         return optimal_period(replace(self._cycle, attestation=self._pause), parse(longest))
 

@@ -9,6 +9,7 @@ import sympy as sp
 from symcore.formula import Condition, Formula, Step
 from symcore.laws import Law, duration_conditions
 from symcore.laws.incomplete import AbstractCurves
+from symcore.numeric.forms import Forms
 
 # The letters under which a definite law appears in the general equations.
 _LETTERS = {
@@ -72,7 +73,7 @@ class Regime:
 
     def formula(
         self,
-        expr: sp.Expr,
+        expr: sp.Expr | Forms,
         name: sp.Expr | str,
         title: str,
         steps: Callable[[], Iterable[Step]],

@@ -95,6 +95,9 @@ def equivalent_age(life: Law, spare: Law, t: Value = "t") -> Formula:
 
     `life` and `spare` are the laws of life in work and in storage. By Sedyakin's principle, x solves
     R(x, work) = R(t, storage), where the resource R is the integral of the hazard.
+
+    >>> sc.equivalent_age(sc.Weibull(2, "c"), sc.Weibull(2, "d"), "t").expr
+    c*t/d
     """
     life, spare, time = ageing_law(life, "a working unit"), ageing_law(spare, "a spare"), parse(t)
     if time.is_infinite:

@@ -8,8 +8,7 @@ from symcore.errors import SymcoreError
 from symcore.formula import Step, equation
 from symcore.laws import Exponential
 from symcore.renewal.regime import Regime
-from symcore.renewal.runs import Letters, run_values
-from symcore.renewal.transforms import fails, mean_run, survives
+from symcore.renewal.transforms import Letters, fails, mean_run, run_values, survives
 
 
 def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, pauses: Letters) -> tuple[sp.Expr, Step]:
@@ -27,7 +26,7 @@ def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, p
         if rate == 0:
             own = {survives: sp.S.One, mean_run: cycle.period.curves.mean_duration() if cycle.period else sp.oo}
         else:
-            own = run_values(Exponential(rate), cycle.period) if cycle.period else {mean_run: 1 / rate}
+            own = run_values(Regime(Exponential(rate), period=cycle.period)) if cycle.period else {mean_run: 1 / rate}
         return tidy(put_in(general, {worn[letter]: value for letter, value in own.items()} | run | pauses))
 
     branches = hazard.args if isinstance(hazard, sp.Piecewise) else [(hazard, True)]

@@ -57,12 +57,17 @@ def equations_of(cycle: Regime, flow: Flow) -> list[Step]:
     steps = [integral_equations(letters, flow), *_phases(cycle)]
     given = []
     for role, law in cycle.laws.items():
-        measure = {"life": "survival", "period": "failure"}.get(role, "density")
-        letter = getattr(letters.laws[role].curves, measure)(t)
-        fixed = law.curves.atom() if measure == "density" else None
-        value = getattr(law.curves, measure)(t) if fixed is None else sp.DiracDelta(t - fixed)
-        if role != "spare" and not isinstance(law.curves, SumCurves) and value != letter:
-            given.append(equation(letter, value))
+        for measure in {"life": ("survival", "density"), "period": ("failure", "density"), "spare": ()}.get(
+            role, ("density",)
+        ):
+            letter, fixed = getattr(letters.laws[role].curves, measure)(t), law.curves.atom()
+            value = (
+                sp.DiracDelta(t - fixed)
+                if measure == "density" and fixed is not None
+                else getattr(law.curves, measure)(t)
+            )
+            if value != letter and not (isinstance(law.curves, SumCurves) and measure == "density"):
+                given.append(equation(letter, value))
     steps += [Step("The laws of the model are", *given)] if given else []
     return steps + (age_steps(cycle.life, cycle.spare, tau) if cycle.spare else [])
 

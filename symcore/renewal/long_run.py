@@ -67,9 +67,14 @@ def long_run(cycle: Regime, measure: Level) -> Formula:
 
     def steps() -> list[Step]:
         general, run, pauses = in_letters()
+        level = f"{name}_0" if worn else name
         found = list(dict.fromkeys(step for flow in flows for step in final_value(letters, flow).steps))
-        if combine:
-            found.append(Step("Combine the long-run levels.", equation(name, general)))
+        found.append(
+            Step(
+                "With new spares" if worn else "Combine the long-run levels." if combine else "That is",
+                equation(level, general),
+            )
+        )
         values = {letter: value for letter, value in (run | pauses).items() if general.has(letter)}
         if cycle.fixed_period is not None:
             found.append(fixed_period_step(letters.life))

@@ -71,13 +71,15 @@ def age_steps(life: Law, spare: Law, time: sp.Expr) -> list[Step]:
     if life == spare:
         return [Step("A spare ages as a working unit does.", equation(age, time))]
     working, stored = (sp.Function(name)(z) for name in ("lambda", "lambda_s"))
+    pairs = (("lambda", life), ("lambda_s", spare))
+    hazards = [equation(sp.Function(name)(time), law.curves.hazard(time)) for name, law in pairs if time.is_Symbol]
     steps = [
         Step(
             "By Sedyakin's principle, a spare is as old as a working unit that has spent the same resource, "
             "which is the integral of the hazard.",
             equation(sp.Integral(working, (z, 0, age)), sp.Integral(stored, (z, 0, time))),
         ),
-        Step("Put in the laws of work and of storage.", _equal_resources(life, spare, time)),
+        Step("Put in the laws of work and of storage.", *hazards, _equal_resources(life, spare, time)),
     ]
     found = age_of_spare(life, spare, time)
     solution = Step("Solve for the age.", equation(age, found))
@@ -85,7 +87,7 @@ def age_steps(life: Law, spare: Law, time: sp.Expr) -> list[Step]:
 
 
 def _equal_resources(life: Law, spare: Law, time: sp.Expr) -> sp.Eq:
-    age = sp.Dummy("x")
+    age = sp.Function("x")(time)
     return equation(while_alive(life.curves.resource(age)), while_alive(spare.curves.resource(time)))
 
 

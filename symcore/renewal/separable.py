@@ -92,13 +92,13 @@ _INTEGRATE = Step("Integrate.", equation(sp.Function("M")(t), convolution(Flow.F
 
 
 def _separation_step() -> Step:
-
     ratio, density, diagonal = sp.Function("y"), sp.Function("a"), sp.Function("lambda")(spare_age(tau))
     solution = sp.exp(convolution(diagonal))
     return Step(
         "The kernel is `a(t)` times a function of `tau`, and at `t = tau` it is the spare's hazard. Divide by "
-        "`a(t)` and differentiate: `y = omega/a` obeys a linear differential equation with `y(0) = 1`.",
+        "`a(t)` and differentiate: `y = omega/a` obeys a linear differential equation.",
         equation(sp.Derivative(ratio(t), t), diagonal.subs(tau, t) * ratio(t)),
+        equation(ratio(0), 1),
         equation(Flow.FAILURES.at(t), density(t) * solution),
     )
 

@@ -19,6 +19,9 @@ def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, p
     mixed = {survives: worn[survives], mean_run: worn[survives] * mean_run + fails * worn[mean_run]}
     general = general.xreplace(mixed if cycle.period else dict.fromkeys(run, worn[mean_run]))
 
+    def of_spare(rate: sp.Expr) -> Letters:
+        return run_values(Regime(Exponential(rate), period=cycle.period)) if cycle.period else {mean_run: 1 / rate}
+
     def level(rate: sp.Expr) -> sp.Expr:
         if rate == sp.oo:
             moment = compact(general.xreplace({worn[survives]: 0}))
@@ -26,14 +29,19 @@ def with_worn_spares(cycle: Regime, name: str, general: sp.Expr, run: Letters, p
         if rate == 0:
             own = {survives: sp.S.One, mean_run: cycle.period.curves.mean_duration() if cycle.period else sp.oo}
         else:
-            own = run_values(Regime(Exponential(rate), period=cycle.period)) if cycle.period else {mean_run: 1 / rate}
+            own = of_spare(rate)
         return tidy(put_in(general, {worn[letter]: value for letter, value in own.items()} | run | pauses))
 
     branches = hazard.args if isinstance(hazard, sp.Piecewise) else [(hazard, True)]
     reason = (
         "In the long run a spare is very old, and its hazard is the final one. Its run lasts `I_s` on average"
     ) + (", and reaches an attestation with the probability `p_s`." if cycle.period else ".")
-    step = Step(reason, equation("lambda_s", hazard), equation(name, general))
+    given = []
+    if not isinstance(hazard, sp.Piecewise) and hazard not in (0, sp.oo):
+        given = [
+            equation(worn[letter], value) for letter, value in of_spare(hazard).items() if general.has(worn[letter])
+        ]
+    step = Step(reason, equation("lambda_s", hazard), *given, equation(name, general))
     return sp.Piecewise(*((level(rate), where) for rate, where in branches)), step
 
 

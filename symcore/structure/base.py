@@ -23,6 +23,7 @@ class Structure(Model):
     """
 
     layout: Layout
+    _whole_chain: Any = None  # a method that gives one small chain, if the structure has a better one than its layout
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -94,7 +95,7 @@ class Structure(Model):
         >>> sc.System(sc.Component("channel", "lambda", count=3), needed=2).mttf()
         MTTF = 5/(6*lambda)
         """
-        return measures.mttf(self._lasting, _checked(kind))
+        return measures.mttf(self._lasting, _checked(kind), self._whole_chain)
 
     def importance(self, kind: str = "birnbaum", t: Value | None = None) -> Importances:
         """{name: Formula}: how much each part matters. Call the dict for ranked numbers, or `.plot(values)` it.

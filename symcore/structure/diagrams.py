@@ -20,7 +20,7 @@ from symcore.structure.ordering import Orders
 MOST_NODES = 2**24
 
 # (nodes allowed, orders tried): the orders that came furthest get more room.
-_ROUNDS = ((2**15, 1), (2**18, 6), (2**22, 2), (MOST_NODES, 1))
+_ROUNDS = ((2**15, 1), (2**18, 6), (2**20, 3), (MOST_NODES, 1))
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ def diagram_of(module: Module) -> Diagram:
     """The diagram of a module. Its size turns on the order of the inputs, so several orders race."""
     orders = Orders(module).rules
     progress = dict.fromkeys(range(len(orders)), len(module.gates))
-    for nodes, tries in _ROUNDS:
+    least = gate.need * (len(gate.inputs) - gate.need + 1) if (gate := module.plain) else 0  # a vote's size is known
+    for nodes, tries in (each for each in _ROUNDS if each[0] > least):
         for choice in sorted(progress, key=lambda choice: -progress[choice])[:tries]:
             space = Space(orders[choice](), min(nodes, MOST_NODES))
             progress[choice], top = _built(module, space)

@@ -111,10 +111,23 @@ class Layout(Part):
         text = None
         if self.prints(kind):
             tails = {leaf: (each.expr(UP), each.expr(DOWN)) for leaf, each in chances.items()}
-            text = self.flow(tails, {leaf: shown(rate.forms) for leaf, rate in failures.items()})
+            rates = {leaf: shown(rate.forms) for leaf, rate in failures.items()}
+            text = self._flow_in_series(tails, rates) or self.flow(tails, rates)
         total = reduce(lambda left, right: step(ADD, left, right), terms, circuit.layers.zero)
         (forms,) = circuit.forms("omega", [total], [None if text is None else neatest(text)], kind)
         return Rate(forms, [*conditions_of(chances), *conditions_of(failures)])
+
+    def _flow_in_series(self, tails: Mapping[int, textbook.Tails], failures: Mapping[int, sp.Expr]) -> sp.Expr | None:
+        """∏ P_i · Σ λ_i, if the parts are in series and each ω_i is a rate λ_i times P_i."""
+        if set(self.plan.in_series) != set(tails):
+            return None
+        ups = [up for up, _ in tails.values()]
+        rates = [failures[leaf] / up for leaf, (up, _) in tails.items() if up != 0]
+        if len(rates) < len(ups) or any(
+            size(rate) >= size(x) for rate, x in zip(rates, failures.values(), strict=True)
+        ):
+            return None
+        return sp.Mul(*ups, sp.Add(*rates))
 
     def flow(self, tails: Mapping[int, textbook.Tails], failures: Mapping[int, sp.Expr]) -> sp.Expr | None:
         """Σ ω_i·∂U/∂Q_i as the books write it, if no part's failure can help."""

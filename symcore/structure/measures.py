@@ -7,11 +7,14 @@ from functools import cache, partial
 
 import sympy as sp
 
-from symcore.algebra.building import substitute
+from symcore.algebra.building import apply, substitute
+from symcore.algebra.derivatives import differentiate
 from symcore.algebra.parsing import parameters_of
 from symcore.errors import SymcoreError, listing
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.laws import Curves, not_negative
+from symcore.laws.tables import transform
+from symcore.markov.chain import MarkovChain
 from symcore.numeric.forms import Forms
 from symcore.numeric.layers import Layers
 from symcore.structure.circuit import Circuit
@@ -20,7 +23,8 @@ from symcore.structure.direct import direct
 from symcore.structure.layout import Layout, blamed, conditions_of, neatest
 from symcore.structure.parts import DOWN, NO_RATE, UP, OwnParameter, Solved, own_time
 
-_MOST_STATES_FOR_A_MEAN = 2000
+MOST_STATES_FOR_A_MEAN = 2000
+_LONGEST_ROOT = 12
 
 
 def named(letter: str, time: sp.Expr) -> sp.Expr:
@@ -83,7 +87,7 @@ def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> 
 def reliability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:
     if time is sp.oo:
         t = own_time(layout.parameters)
-        return reliability(layout, side, t, kind).limit(t, sp.oo)
+        return reliability(layout, side, t, kind).limit(t, sp.oo).replace(name=sp.Function("RQ"[side])(time))
     lasting = layout.until_failure()
     found = probability(lasting, side, time, "RQ"[side], ("Reliability", "Unreliability")[side], kind)
     remarks = []
@@ -146,31 +150,67 @@ class _Lifetime(Curves):
         return substitute(self._tails[DOWN], {self._t: t})
 
 
-def mttf(layout: Layout, kind: str | None) -> Formula:
+def mttf(layout: Layout, kind: str | None, whole_chain: Callable[[], MarkovChain] | None = None) -> Formula:
+    """The area under R(t) if the tables have it; or else from one chain, if that is small; or else numerically."""
     if values := _values(layout):
         raise blamed(values[0], SymcoreError(NO_RATE))
-    lasting, name, t = layout.until_failure(), sp.Symbol("MTTF"), own_time(layout.parameters)
+    lasting, name = layout.until_failure(), sp.Symbol("MTTF")
     parts = [lasting.parts[leaf] for leaf in lasting.plan.leaves]
-    model = None
-    if lasting.plan.top in lasting.plan.leaves and isinstance(parts[0], Solved):
-        model = parts[0].measure
-    elif layout.recovers or any(isinstance(part, Solved) and part.has_stages for part in parts):
-        with suppress(SymcoreError):  # the integral serves where there is no chain, or too large a one
-            model = Solved(lasting.joint_chain(most=_MOST_STATES_FOR_A_MEAN)).measure
-    if model:
-        found = model("mttf", kind=kind)
+
+    def of(part: Solved) -> Formula:
+        found = part.measure("mttf", kind=kind)
         return result(layout, found.forms, name, found.title, lambda: list(found.steps), found.conditions)
-    fit, failed = (probability(lasting, side, t, "RQ"[side], "", None) for side in (UP, DOWN))
+
+    if lasting.plan.top in lasting.plan.leaves and isinstance(parts[0], Solved):
+        return of(parts[0])
+    # The reliability of a chain has roots in it, which its mean has not.
+    area = None if any(isinstance(part, Solved) and part.has_stages for part in parts) else _area(lasting, name)
+    if area is None or area.kind != (kind or "closed"):
+        for chain in filter(None, (whole_chain, partial(lasting.joint_chain, most=MOST_STATES_FOR_A_MEAN))):
+            with suppress(SymcoreError):
+                return of(Solved(chain()))
+    area = _area(lasting, name) if area is None else area
+    if kind and area.kind != kind:
+        raise SymcoreError(f"The mean time to failure of this structure is {area.kind}. Leave kind out.")
+    return area
+
+
+def _area(layout: Layout, name: sp.Symbol) -> Formula:
+    t = own_time(layout.parameters)
+    fit, failed = (probability(layout, side, t, "RQ"[side], "", None) for side in (UP, DOWN))
     mean = _Lifetime(fit.forms.manageable, failed.forms.manageable, t).mean()
+    if mean.has(sp.Integral) and fit.kind == "closed":
+        mean = _of_one_shape(fit.forms.shown, t) or mean
     forms = Forms(mean, _Lifetime(fit.forms.computed, failed.forms.computed, t).tabulated(mean, sp.oo))
-    if kind and forms.kind != kind:
-        raise SymcoreError(f"The mean time to failure of this structure is {forms.kind}. Leave kind out.")
-    area = Step(
-        "The mean time to failure is the area under the reliability.",
-        equation(name, sp.Integral(fit.name, (t, 0, sp.oo))),
-    )
+    reason = "The mean time to failure is the area under the reliability."
+    last = Step(reason, equation(name, sp.Integral(fit.name, (t, 0, sp.oo))))
     conditions = [each.near(t, sp.oo) for each in fit.conditions]
-    return result(layout, forms, name, "Mean time to failure", lambda: [*fit.steps, area], conditions)
+    return result(layout, forms, name, "Mean time to failure", lambda: [*fit.steps, last], conditions)
+
+
+def _of_one_shape(survival: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
+    """Of Weibull lives with one shape k, R is a sum of terms c·exp(−b·tᵏ), each of area c·Γ(1 + 1/k)·b^(−1/k)."""
+    decays, u, s = survival.atoms(sp.exp), sp.Dummy(), sp.Dummy()
+    terms = {term for decay in decays for term in sp.Add.make_args(sp.expand_mul(decay.args[0]))}
+    shapes = {t * differentiate(term, t) / term for term in terms}
+    if (
+        len(shapes) != 1
+        or (shape := shapes.pop()).has(t)
+        or shape == 0
+        or (shape.is_Rational and shape.p > _LONGEST_ROOT)
+    ):
+        return None
+    linear = survival.xreplace({decay: sp.exp(substitute(decay.args[0], {t: sp.S.One}) * u) for decay in decays})
+    image = None if linear.has(t) else transform(linear, u, s)
+    if image is None or image.has(1 / s):
+        return None
+    rates = {pole: pole.base.xreplace({s: 0}) for pole in image.atoms(sp.Pow) if pole.has(s)}
+
+    def scale(rate: sp.Expr) -> sp.Expr:
+        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(rate))
+        return sp.Mul(*(apply(sp.Pow, base, -exponent / shape) for base, exponent in powers))
+
+    return apply(sp.gamma, 1 + 1 / shape) * image.xreplace({pole: scale(rate) for pole, rate in rates.items()})
 
 
 def _values(layout: Layout) -> list[str]:

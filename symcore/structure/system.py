@@ -13,12 +13,14 @@ from symcore.structure.base import Structure
 from symcore.structure.components import Assembly, Component
 from symcore.structure.layout import Layout
 from symcore.structure.logic import NEVER, Logic, modules
+from symcore.structure.measures import MOST_STATES_FOR_A_MEAN
 from symcore.structure.parts import Life, Part, Solved
 from symcore.structure.plan import Plan
 from symcore.structure.states import chain_of, model_of
 
 _MOST_UNITS = 10_000
 _MOST_LEVELS = 20
+_LARGEST_VOTE = 250_000
 
 
 class System(Assembly, Structure):
@@ -56,6 +58,9 @@ class System(Assembly, Structure):
     @cached_property
     def _lasting(self) -> Layout:
         return _Split(self, until_failure=True).layout()
+
+    def _whole_chain(self) -> MarkovChain:
+        return chain_of(self, True, MOST_STATES_FOR_A_MEAN).lumped()
 
     def _units(self) -> tuple[Plan, dict[int, str]]:
         split = _Split(self, into_units=True)
@@ -117,6 +122,8 @@ class _Split:
             if system.standby != "hot" or system.common_cause != 0:
                 return self._leaf(system)
             if self._until_failure and not is_series and _is_repaired(system):
+                return self._leaf(system)
+            if len(members) == 1 and system.needed * (size - system.needed) > _LARGEST_VOTE:  # a chain only counts
                 return self._leaf(system)
             if is_short_of_crews:
                 if not is_series and system.needed > 1 or all(map(_pooled, members)):

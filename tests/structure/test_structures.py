@@ -119,7 +119,19 @@ def test_with_repair_reliability_is_the_chains():
 def test_lives_that_are_not_exponential():
     pair = sc.BlockDiagram(PAIR, parts=dict.fromkeys(PAIR, sc.Weibull(2, "c")))
     assert pair.mttf()(c=1e5) == close(1e5 * math.gamma(1.5) * (2 - 2**-0.5), 1e-9)
+    assert pair.mttf().kind == "closed"
+    mixed = sc.BlockDiagram(SERIES, parts={"A": sc.Weibull(2, 1), "B": sc.Exponential(2)})
+    assert mixed.mttf()() == close(math.sqrt(math.pi) / 2 * math.e * math.erfc(1), 1e-9)
     assert pair.failure_frequency("t")(c=3, t=2) == close(pair.unreliability().diff("t")(c=3, t=2))
+
+
+def test_many_units():
+    many = sc.System(sc.Component("unit", "lambda", count=50), needed=25)
+    assert many.mttf().expr == (sp.harmonic(50) - sp.harmonic(24)) / sp.Symbol("lambda")
+    half = sc.System(sc.Component("unit", 1, 1, count=1201), needed=601)
+    assert half.availability()() == close(0.5)
+    row = sc.System([sc.Component(f"c{i}", f"l{i}", "mu") for i in range(50)])
+    assert row.mean_up_time().expr == 1 / sum(sp.symbols("l:50"))
 
 
 def test_a_large_tree_evaluates_differentiates_pickles_and_exports(tmp_path):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _COMMON_KEYS = ("format", "model", "title", "description", "values", "symbols", "measures", "references")
 _STATE_KEYS = ("probabilities", "state_rewards", "transition_rewards")
+_PROCESS_KEYS = ("probabilities", "state_rewards", "event_rewards")
 _LEAST_TOLERANCE = 1e-9
 
 
@@ -155,13 +156,18 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
             "give the transitions of a Markov model above any [section], or name another kind with "
             f'model = "...": {listing(MODELS, 30)}.'
         )
+    is_process = kind in ("process", "semi_markov")
     if "top" in overrides and kind != "fault_tree":
         raise document.error(f"only a fault tree has a top, and this is a {kind} model.")
-    if overrides.keys() - MODELS[kind].optional.keys() or (kind != "markov" and overrides.keys() - {"time", "top"}):
-        raise document.error(f"only a Markov model takes up and start states and a time, and this is a {kind} model.")
-    is_chain = kind in ("markov", "system")
+    if overrides.keys() - MODELS[kind].optional.keys() or (
+        kind != "markov" and not is_process and overrides.keys() - {"time", "top"}
+    ):
+        subject = "takes a time" if is_process else "takes up and start states and a time"
+        raise document.error(f"only a Markov model {subject}, and this is a {kind} model.")
+    is_chain = kind in ("markov", "system") or is_process
     values = _values(document)
-    model = MODELS[kind].read(document, *_COMMON_KEYS, *(_STATE_KEYS if is_chain else ()), **overrides)
+    state_keys = _PROCESS_KEYS if is_process else _STATE_KEYS if is_chain else ()
+    model = MODELS[kind].read(document, *_COMMON_KEYS, *state_keys, **overrides)
     title, description, symbols, measures = map(document.get, ("title", "description", "symbols", "measures"))
     references = document.get("references")
     has_states = is_chain and hasattr(model, "states")
@@ -183,7 +189,7 @@ def _from_toml(document: Entry, overrides: Mapping[str, object], stem: str) -> M
         symbols={canonical_name(name): entry.text() for name, entry in symbols.named().items()} if symbols else {},
         measures=tuple(entry.text() for entry in measures.items()) if measures else None,
         extras=extras,
-        extra_parameters=tuple(name for name in parameters_of(*rewards) if name != model.time),
+        extra_parameters=tuple(name for name in parameters_of(*rewards) if is_process or name != model.time),
         references=dict(map(_reference, references.named().values())) if references else {},
         system=read_system(document) if is_split else None,
     )
@@ -256,15 +262,25 @@ def _state_measures(document: Entry, chain: Any) -> tuple[dict[str, Callable[[],
         probabilities = None
     for entry in probabilities.items() if probabilities else ():
         extras[f"probability_{entry.text()}"] = partial(chain.probability, _state(entry, entry.text(), chain))
-    states = state_rewards.named() if state_rewards else {}
+    states, by_event = state_rewards.named() if state_rewards else {}, document.get("event_rewards")
     rewards = {_state(entry, name, chain): entry.value() for name, entry in states.items()}
     edges = weighted_edges("reward")(transition_rewards) if transition_rewards else {}
     for source, target in edges:
         if transition_rewards and (source, target) not in chain.transitions:
             raise transition_rewards.error(f"there is no transition from {source!r} to {target!r}.")
-    if rewards or edges:
-        extras["reward_rate"] = partial(chain.reward_rate, states=rewards, transitions=edges)
-    return extras, [*rewards.values(), *edges.values()]
+    firings = (
+        {_event(entry, name, chain): entry.value() for name, entry in by_event.named().items()} if by_event else {}
+    )
+    if rewards or edges or firings:
+        lumps = {"events": firings} if hasattr(chain, "events") else {"transitions": edges}
+        extras["reward_rate"] = partial(chain.reward_rate, states=rewards, **lumps)
+    return extras, [*rewards.values(), *edges.values(), *firings.values()]
+
+
+def _event(entry: Entry, name: str, process: Any) -> str:
+    if name not in (names := [event.name for event in process.events]):
+        raise entry.error(f"there is no event {name!r}.{suggestion(name, names)} The events are {listing(names)}.")
+    return name
 
 
 def _state(entry: Entry, name: str, chain: Any) -> str:

@@ -12,6 +12,7 @@ import symcore
 from symcore.files.document import Entry, fold
 from symcore.files.markov import KEYS as MARKOV_KEYS
 from symcore.files.markov import build_chain
+from symcore.files.processes import build_process, build_semi_markov, read_events
 from symcore.files.structures import chain_or_system, read_block, read_gate
 from symcore.laws import Deterministic, Law, as_law
 
@@ -60,6 +61,10 @@ def _law(entry: Entry) -> Any:
     if name is None:
         raise entry.error('name the law, as in { law = "weibull", shape = 2, scale = 100 }.')
     return LAWS[name.choice(LAWS)].read(entry, "law")
+
+
+def _rate_or_law(entry: Entry) -> Any:
+    return _law(entry) if isinstance(entry.raw, dict) else entry.value()
 
 
 def _named(read: Reader) -> Reader:
@@ -167,11 +172,12 @@ def _economics(chain: Any = None, **arguments: Any) -> Any:
 
 
 _DRIFT, _LIMITS = _laws("start", "rate"), _values("lower", "upper")
+_ENDS = {key: MARKOV_KEYS[key] for key in ("up", "start")}
 _OWN_LAW = {"time": Entry.text, "end": Entry.value}
 _COMPONENT = Kind(
     _public("Component"),
-    {"name": Entry.text, "failure": Entry.value},
-    {"count": Entry.whole, **_values("repair", "standby_failure")},
+    {"name": Entry.text, "failure": _rate_or_law},
+    {"count": Entry.whole, "repair": _rate_or_law, "standby_failure": Entry.value},
 )
 _SUBSYSTEM = Kind(
     _public("System"),
@@ -213,6 +219,10 @@ MODELS: dict[str, Kind] = {
         _system_chain,
         _SUBSYSTEM.required,
         {**_SUBSYSTEM.optional, "stop_when_down": Entry.flag, "lump": Entry.flag, "time": Entry.text},
+    ),
+    "process": Kind(build_process, {"events": read_events(_law)}, _ENDS),
+    "semi_markov": Kind(
+        build_semi_markov, {"transitions": weighted_edges("probability"), "durations": _named(_law)}, _ENDS
     ),
     "block_diagram": Kind(
         _public("BlockDiagram"),

@@ -136,12 +136,14 @@ class Equations:
     def _curves(self, earning: Earning) -> tuple[RenewalSystem, list[Step]]:
         """The equations in letters, and the step that says what those are."""
         paths, density = self.regenerations.paths, self.integrals.density
-        kernels = {(i, j): terms for i in self.nodes for j, terms in paths(i).ends.items()}
         sources = {node: terms for node in self.nodes if (terms := paths(node).earning(earning.reward))}
+        # A state that is never left and earns nothing needs no equation.
+        nodes = [node for n, node in enumerate(self.nodes) if not n or node in sources or paths(node).arrivals]
+        kernels = {(i, j): terms for i in nodes for j, terms in paths(i).ends.items() if j in nodes}
         system = RenewalSystem(
-            [earning.letter, *(f"{earning.letter}_{self._labels[node]}" for node in self.nodes[1:])],
-            [self._source(node) if node in sources else sp.S.Zero for node in self.nodes],
-            {(self.place[i], self.place[j]): [self._kernel(i, j)] for i, j in kernels},
+            [earning.letter, *(f"{earning.letter}_{self._labels[node]}" for node in nodes[1:])],
+            [self._source(node) if node in sources else sp.S.Zero for node in nodes],
+            {(nodes.index(i), nodes.index(j)): [self._kernel(i, j)] for i, j in kernels},
             {},
             self.letters.t,
             sp.Symbol(self.letters.base(("tau", "theta", "xi"))),

@@ -10,7 +10,7 @@ import sympy as sp
 from symcore.algebra.compact import compact
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError, listing, warn, warn_of_constant_time
-from symcore.formula import Formula, Model
+from symcore.formula import Formula, Model, Notation
 from symcore.markov import definition
 from symcore.markov.definition import State
 from symcore.markov.equations import indexed, not_negative
@@ -20,6 +20,7 @@ from symcore.markov.results import Wording
 from symcore.process.clockwork import Clockwork, Hop, Reward
 from symcore.process.events import Duration, Event, holding_events, read_events, read_rewards
 from symcore.process.in_time import TOLERANCE, read_tolerance
+from symcore.process.picture import labelled
 from symcore.process.regenerations import Regenerations
 from symcore.process.results import Results
 from symcore.process.simulation import Description, Simulation
@@ -345,6 +346,24 @@ class Process(Model):
             words = Wording("", "P", "", f"the chance of being in {braced([first])}")
             return self._results.equations(Reward(indicator([first])), words)
         return self._results.equations(self._working, _AVAILABILITY)
+
+    def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
+        """The state graph as a Matplotlib figure. An arrow bears a rate or an event's name, whose law stands below."""
+        from symcore.display.graphs.drawing import picture
+
+        return picture(self._scene(notation), ax)
+
+    def tikz(self, *, notation: Notation = "en") -> str:
+        """The same drawing as a tikzpicture."""
+        from symcore.display.graphs.drawing import tikz_of
+
+        return tikz_of(self._scene(notation))
+
+    def _scene(self, notation: Notation) -> Any:
+        from symcore.display.graphs.scene import scene
+
+        arrows, legend = labelled(self.events)
+        return scene(self.states, arrows, self.up or (), self.start, notation, legend)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = ("events", "states", "up", "start", "parameters", "_names", "_carried")

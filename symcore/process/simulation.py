@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -36,12 +36,16 @@ class Description(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated value, its confidence interval and its standard error. `x in estimate` tests the interval."""
+    """A simulated value, its confidence interval and its standard error. `x in estimate` tests the interval.
+
+    `paths` is the number of paths that it rests on: those that met the rarer of the things it compares.
+    """
 
     value: float
     low: float
     high: float
     error: float
+    paths: int
 
     def __float__(self) -> float:
         return self.value
@@ -154,7 +158,7 @@ class Simulation:
         """The mean time from the start to the first failure."""
         self._require_start()
         if not np.isfinite(self._lives).all():
-            return Estimate(np.inf, np.inf, np.inf, 0.0)
+            return Estimate(np.inf, np.inf, np.inf, 0.0, self._lives.size)
         return self._normal(self._lives.mean(), self._lives.std(ddof=1) / np.sqrt(self._lives.size), self._lives.size)
 
     def __repr__(self) -> str:
@@ -188,18 +192,20 @@ class Simulation:
         error, drift = (np.std(early + sign * late, ddof=1) / np.sqrt(_PATHS) for sign in (1, -1))
         if abs((early - late).mean()) > 5 * drift + 1e-9 * abs(value):
             warn("The paths have not settled, so this estimate still depends on the start. Give more events=.")
-        return self._normal(value, error, _PATHS)
+            seen = 0
+        return replace(self._normal(value, error, _PATHS), paths=int(seen))
 
     def _normal(self, value: float, error: float, count: int) -> Estimate:
         half = float(special.stdtrit(count - 1, (1 + self.confidence) / 2) * error)
-        return Estimate(float(value), float(value - half), float(value + half), float(error))
+        return Estimate(float(value), float(value - half), float(value + half), float(error), count)
 
     def _proportion(self, hits: np.ndarray) -> Estimate:
         """With the interval of Clopper and Pearson, which holds for rare outcomes too."""
         found, count, tail = int(hits.sum()), hits.size, (1 - self.confidence) / 2
         low = special.betaincinv(found, count - found + 1, tail) if found else 0.0
         high = special.betaincinv(found + 1, count - found, 1 - tail) if found < count else 1.0
-        return Estimate(found / count, float(low), float(high), float(np.sqrt(found * (count - found) / count**3)))
+        error = np.sqrt(found * (count - found) / count**3)
+        return Estimate(found / count, float(low), float(high), float(error), min(found, count - found))
 
     # Paths
 

@@ -47,6 +47,11 @@ def _when_given(*arguments: str, **methods: str) -> dict[str, _Call]:
 
 _TIME = ("t",)
 _LONG_RUN = _always("availability", "unavailability", "failure_frequency", "mean_up_time")
+_OF_STATES = (
+    _LONG_RUN
+    | _always("mean_down_time", "mttf")
+    | _when_given("t", reliability="reliability", point_availability="availability")
+)
 _RENEWAL = _when_given(
     "t",
     expected_failures="expected_failures",
@@ -62,9 +67,8 @@ _WORKSTATION = _LIFE | _always("useful_effect", "expected_loss", "risk", of=_TIM
 
 # By class name, so that deriving one kind of model does not import all the others.
 _MEASURES: dict[str, dict[str, _Call]] = {
-    "MarkovChain": _LONG_RUN
-    | _always("mean_down_time", "mttf")
-    | _when_given("t", reliability="reliability", point_availability="availability"),
+    "MarkovChain": _OF_STATES,
+    "Process": _OF_STATES | _when_given("t", point_failure_frequency="failure_frequency"),
     "ActivityNetwork": _always("success_probability"),
     "Law": _always("survival", "density", "hazard", "resource", of=_TIME)
     | _always("mean")
@@ -114,6 +118,15 @@ def state_offers(chain: MarkovChain, time: str) -> dict[str, Offer]:
 
     return {f"probability_{state}": offer(state) for state in chain.states} | {
         f"point_probability_{state}": offer(state, time) for state in chain.states
+    }
+
+
+def process_offers(process: Any, time: str) -> dict[str, Offer]:
+    """The same for a process, which solves for one state at a time."""
+    return {
+        f"{prefix}probability_{state}": Offer(partial(process.probability, state, t=t), (t,) if t else ())
+        for prefix, t in (("", None), ("point_", time))
+        for state in process.states
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
@@ -13,7 +14,7 @@ from symcore.files.values import resolve
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
 from symcore.progress import progress
-from symcore.report.catalogue import ARGUMENTS, Offer, argument_names, offers_of, state_offers
+from symcore.report.catalogue import ARGUMENTS, Offer, argument_names, offers_of, process_offers, state_offers
 
 _MOST_STATES_LISTED = 64
 _FIRST_STATES = 10
@@ -70,7 +71,7 @@ def solve_model(file: ModelFile, settings: Mapping[str, sp.Expr], wanted: Sequen
     wanted = split_names(wanted or file.measures or (), offers)
     wanted = [each for key in wanted for each in _spelt_out(key, offers)]
     keys = [_known(key, offers) for key in wanted] if wanted else _by_default(solution, offers, usual)
-    if isinstance(model, MarkovChain) and not (model.up or wanted or file.extras):
+    if _has_states(model) and not (model.up or wanted or file.extras):
         _warn_of_no_up_states(model)
     required = [*(keys if wanted else ()), *(_known(key, offers) for key in file.references)]
     _derive(solution, {key: offers[key] for key in (*keys, *required)}, required)
@@ -97,12 +98,12 @@ def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Of
         from symcore.report.structures import structure_offers
 
         return structure_offers(model, arguments["t"])
-    if not isinstance(model, MarkovChain):
+    if not _has_states(model):
         offers = offers_of(model, arguments)
         return offers, list(offers)
-    by_state = state_offers(model, arguments["t"])
+    by_state = (state_offers if isinstance(model, MarkovChain) else process_offers)(model, arguments["t"])
     # Where rates vary, the long run may not exist.
-    in_time = [f"point_{key}" for key in extras if model.time and f"point_{key}" in by_state]
+    in_time = [f"point_{key}" for key in extras if getattr(model, "time", None) and f"point_{key}" in by_state]
     if model.up:
         offers = offers_of(model, arguments) | extras
         if file.system:
@@ -115,11 +116,15 @@ def _offers(file: ModelFile, arguments: Mapping[str, str]) -> tuple[dict[str, Of
     ]
 
 
-def _listed_states(chain: MarkovChain) -> Sequence[object]:
+def _has_states(model: object) -> bool:
+    return isinstance(model, MarkovChain) or hasattr(model, "events")
+
+
+def _listed_states(chain: Any) -> Sequence[object]:
     return chain.states if len(chain.states) <= _MOST_STATES_LISTED else chain.states[:_FIRST_STATES]
 
 
-def _warn_of_no_up_states(chain: MarkovChain) -> None:
+def _warn_of_no_up_states(chain: Any) -> None:
     caveat = "No state is named as up. For availability and the mean times, add --up a,b."
     if len(chain.states) > _MOST_STATES_LISTED:
         caveat += (

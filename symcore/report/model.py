@@ -23,6 +23,10 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
     report = Report(file.title).section("Model").text(file.description)
     if isinstance(file.model, MarkovChain):
         _add_chain(report, file.model)
+    elif hasattr(file.model, "events"):
+        from symcore.report.processes import add_process
+
+        add_process(report, file.model, describe(file.model))
     elif isinstance(file.model, ActivityNetwork):
         report.graph(file.model, "The network of activities")
     elif hasattr(file.model, "cut_sets") and hasattr(file.model, "draw"):

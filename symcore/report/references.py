@@ -26,6 +26,10 @@ def check_solution(solution: Solution) -> list[Check]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SymcoreWarning)  # those that matter came with the values
         computed = list(_against_generator(solution) if is_chain else _against_exact_arithmetic(solution))
+        if hasattr(solution.file.model, "simulate"):
+            from symcore.report.processes import against_simulation
+
+            computed += against_simulation(solution)
         put_back = list(_against_steps(solution, is_chain))
     # Near the end of the range of floats, a value has too few digits to compare.
     return [*_against_file(solution), *(c for c in computed if not 0 < abs(float(c.reference)) < _SMALLEST), *put_back]

@@ -5,6 +5,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -33,7 +34,7 @@ def as_text(solution: Solution, checks: Sequence[Check]) -> str:
     file = solution.file
     head = [
         file.title,
-        describe(file.model) if isinstance(file.model, MarkovChain) else "",
+        describe(file.model) if isinstance(file.model, MarkovChain) or hasattr(file.model, "events") else "",
         *(f"{key}: {prose}" for key, prose in file.inputs.items()),
         f"With {listing(given, 40)}." if given else "",
     ]
@@ -69,16 +70,19 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
     return json.dumps(entries, indent=2, allow_nan=False)
 
 
-def describe(chain: MarkovChain) -> str:
-    """The size of a chain, its start and its up states."""
+def describe(chain: Any) -> str:
+    """The size of a chain or a process, its start and its up states."""
     up = f" It is up in {listing(map(repr, chain.up), 8)}." if chain.up else ""
-    count, merged = len(chain.transitions), sum(map(len, chain.blocks.values()))
     is_spread = isinstance(chain.start, dict)
     start = (
         listing((f"{s!r} ({_Typed().doprint(p)})" for s, p in chain.start.items()), 8)
         if is_spread
         else repr(chain.start)
     )
+    if not isinstance(chain, MarkovChain):
+        events = listing(repr(event.name) for event in chain.events)
+        return f"A process with {len(chain.states):,} states and the events {events}, starting in {start}.{up}"
+    count, merged = len(chain.transitions), sum(map(len, chain.blocks.values()))
     time = f" Its rates vary with the time {chain.time}." if chain.time else ""
     unit = f" The unit of time is {chain.time_unit}." if chain.time_unit else ""
     lumped = f" (lumped from {merged:,})" * (merged > len(chain.states))

@@ -2,27 +2,44 @@
 
 from collections.abc import Iterable
 from numbers import Integral
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError, suggestion
 from symcore.formula import Model
+from symcore.laws import Exponential, Law
 
 MODES = ("hot", "warm", "cold")
+
+
+class Move(NamedTuple):
+    """`units` units may each make this move, at a rate or after a law. It `ends` the clocks of these other moves."""
+
+    target: tuple[int, ...]
+    name: str
+    units: int
+    pace: sp.Expr | Law
+    ends: tuple[str, ...] = ()
 
 
 class Component(Model):
     """`count` identical units, each failing at the rate `failure` and repaired at the rate `repair`.
 
-    Without `repair` a failure is final. `standby_failure` is the failure rate in warm standby.
+    Without `repair` a failure is final. `standby_failure` is the failure rate in warm standby. In place of a rate,
+    `failure` may be the law of life and `repair` the law of the repair time. Alone, K_G = T₀/(T₀ + τ) for their means.
+
+    >>> pumps = sc.Component("pump", "lambda", sc.Deterministic("d"), count=2)
+    >>> sc.System(pumps, needed=1, standby="cold", crews=1).availability().expr
+    1/(d*lambda + exp(-d*lambda))
     """
 
     def __init__(
         self,
         name: str,
-        failure: Value,
-        repair: Value | None = None,
+        failure: Law | Value,
+        repair: Law | Value | None = None,
         *,
         count: int = 1,
         standby_failure: Value | None = None,
@@ -31,8 +48,8 @@ class Component(Model):
             raise SymcoreError(f"A component's first argument is its name, such as 'pump', not {name!r}.")
         self.name = name
         self.count = _whole(count, f"The count of {name!r}", 1)
-        self.failure = _rate(failure, f"The failure rate of {name!r}")
-        self.repair = _rate(0 if repair is None else repair, f"The repair rate of {name!r}")
+        self.failure = _pace(failure, f"The failure rate of {name!r}")
+        self.repair = _pace(0 if repair is None else repair, f"The repair rate of {name!r}")
         self.standby_failure = (
             None if standby_failure is None else _rate(standby_failure, f"The standby rate of {name!r}")
         )
@@ -78,7 +95,14 @@ def _whole(number: object, what: str, least: int) -> int:
     return int(number)
 
 
+def _pace(given: Law | Value, what: str) -> Law | sp.Expr:
+    return given.rate if isinstance(given, Exponential) else given if isinstance(given, Law) else _rate(given, what)
+
+
 def _rate(value: Value, what: str) -> sp.Expr:
+    if isinstance(value, Law) and not isinstance(value, Exponential):
+        raise SymcoreError(f"{what} must be a constant rate, not the law {value!r}.")
+    value = value.rate if isinstance(value, Exponential) else value
     try:
         rate = parse(value)
     except SymcoreError as error:

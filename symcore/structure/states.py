@@ -1,34 +1,54 @@
 """The states of a system of components, and the moves between them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symcore.errors import SymcoreError
+from symcore.errors import SymcoreError, listing
+from symcore.laws import Law
 from symcore.markov.chain import MarkovChain
 from symcore.markov.exploration import MAX_STATES, explore
-from symcore.structure.components import MODES, Assembly, Component
+from symcore.structure.components import MODES, Assembly, Component, Move
+
+if TYPE_CHECKING:
+    from symcore.process.model import Process
 
 _HOT, _WARM, _COLD = range(3)
 _MAX_COMPONENTS = 200
 _MAX_DEPTH = 20
 
 _State = tuple[int, ...]  # how many of each component have failed
-_Move = tuple[_State, sp.Expr]
 
 
-def model_of(system: Assembly, stop_when_down: bool = False) -> MarkovChain:
-    """The model that solves components which depend on each other, or one unit alone."""
-    return chain_of(system, stop_when_down)
+def model_of(system: Assembly, stop_when_down: bool = False) -> "MarkovChain | Process":
+    """The model that solves components which depend on each other, or one unit alone.
+
+    With laws, `stop_when_down` stops repairs too, so that only the first failure is modelled.
+    """
+    builder = _Builder(system, stop_when_down=False)
+    if not builder.with_laws:
+        return chain_of(system, stop_when_down)
+    from symcore.structure.clocks import process_of
+
+    def moves(state: _State) -> Iterable[Move]:
+        return builder.moves(state) if builder.is_up(builder.root, state) or not stop_when_down else ()
+
+    return process_of((0,) * len(builder.components), moves, builder.name, partial(builder.is_up, builder.root))
 
 
 def chain_of(
     system: Assembly, stop_when_down: bool = False, max_states: int = MAX_STATES, time: str | None = None
 ) -> MarkovChain:
     builder = _Builder(system, stop_when_down)
+    if builder.with_laws:
+        raise SymcoreError(
+            f"A Markov chain has constant rates, but {listing(map(repr, builder.with_laws))} has a law. "
+            "Ask the system itself for its measures, as in availability()."
+        )
     start = (0,) * len(builder.components)
     transitions = explore(builder.successors, start, max_states=max_states)
     names = {state: builder.name(state) for state in dict.fromkeys(s for e in transitions for s in e)}
@@ -95,29 +115,35 @@ class _Builder:
     def is_up(self, node: _Node, state: _State) -> bool:
         return sum(self._sound(member, state) for member in node.members) >= node.system.needed
 
-    def successors(self, state: _State) -> Iterator[_Move]:
+    @property
+    def with_laws(self) -> list[str]:
+        return [each.name for each in self.components if isinstance(each.failure, Law) or isinstance(each.repair, Law)]
+
+    def successors(self, state: _State) -> Iterator[tuple[_State, sp.Expr]]:
+        return ((move.target, self._times(move.units, move.pace)) for move in self.moves(state))
+
+    def moves(self, state: _State) -> Iterator[Move]:
         if not self._stop_when_down or self.is_up(self.root, state):
             yield from self._failures(self.root, state, _HOT)
-            for node in self._shocks:
+            for n, node in enumerate(self._shocks):
                 struck = tuple(self.components[place].count for place in node.places)
-                yield (
-                    state[: node.places.start] + struck + state[node.places.stop :],
-                    node.system.common_cause,
-                )
+                target = state[: node.places.start] + struck + state[node.places.stop :]
+                lives = tuple(f"failure of {self._labels[place]}" for place in node.places)
+                yield Move(target, f"common cause {n + 1}", 1, node.system.common_cause, lives)
         for crews, places in self._pools:
             free = sum(state) if crews is None else crews
             for place in places:
-                if state[place] and free and self.components[place].repair != 0:
+                if state[place] and free and (repair := self.components[place].repair) != 0:
                     busy = min(state[place], free)
                     free -= busy
-                    yield _changed(state, place, -1), self._times(busy, self.components[place].repair)
+                    yield Move(_changed(state, place, -1), f"repair of {self._labels[place]}", busy, repair)
 
     def _sound(self, member: int | _Node, state: _State) -> int:
         if isinstance(member, _Node):
             return self.is_up(member, state)
         return self.components[member].count - state[member]
 
-    def _failures(self, node: _Node, state: _State, mode: int) -> Iterator[_Move]:
+    def _failures(self, node: _Node, state: _State, mode: int) -> Iterator[Move]:
         """Yield the failures inside a system that is itself in `mode`. Of two modes the colder holds."""
         waiting_mode = max(mode, MODES.index(node.system.standby))
         vacancies = node.system.needed
@@ -132,12 +158,12 @@ class _Builder:
             in_mode[mode] += running
             in_mode[waiting_mode] += sound - running
             component = self.components[member]
-            for count, rate in (
-                (in_mode[_HOT], component.failure),
-                (in_mode[_WARM], component.standby_failure),
+            for count, pace, word in (
+                (in_mode[_HOT], component.failure, "failure"),
+                (in_mode[_WARM], component.standby_failure, "standby failure"),
             ):
                 if count:
-                    yield _changed(state, member, 1), self._times(count, rate)
+                    yield Move(_changed(state, member, 1), f"{word} of {self._labels[member]}", count, pace)
 
 
 def _changed(state: _State, place: int, change: int) -> _State:

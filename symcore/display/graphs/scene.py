@@ -12,7 +12,7 @@ from symcore.display.graphs.placement import places
 from symcore.display.graphs.routing import arrows, label_boxes, points
 from symcore.display.typesetting.latex import latex
 from symcore.display.typesetting.names import Notation, shown_names
-from symcore.display.typesetting.prose import Span
+from symcore.display.typesetting.prose import Span, spans
 from symcore.display.typesetting.text import printable, shortened, with_glyphs
 from symcore.display.typesetting.widths import text_width, width
 from symcore.errors import SymcoreError
@@ -54,7 +54,9 @@ def scene(
     up: Collection[Hashable],
     start: Hashable | Mapping[Hashable, object] | None,
     notation: Notation,
+    legend: Sequence[str] = (),
 ) -> Scene:
+    """`legend` is prose to set beneath the graph."""
     refusal = SymcoreError(
         f"A graph of {len(states)} states and {len(transitions)} transitions is too dense to draw legibly "
         f"(at most {MOST_STATES} states and {MOST_TRANSITIONS} transitions are drawn, if their labels find "
@@ -97,7 +99,9 @@ def scene(
                 continue
             nodes = [Node(*parts) for parts in zip(boxes, radii, texts, roles, starts, strict=True)]
             drawn = [Arrow(*parts) for parts in zip(curves, labels, spots, strict=True)]
-            return _with_notes(nodes, drawn, state_notes + rate_notes, font)
+            return _with_notes(
+                nodes, drawn, [*state_notes, *rate_notes, *(spans(with_glyphs(line), names) for line in legend)], font
+            )
     raise refusal
 
 

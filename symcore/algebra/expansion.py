@@ -271,7 +271,7 @@ class Expansion:
         facts = self.arithmetic.facts
         if low.is_infinite or high.is_infinite or facts.signs(high - low) <= POSITIVE | ZERO:
             facts = facts.assuming(u > low, u < high)
-        within = Expansion(self.symbol, self.point, self.side, facts, self.arithmetic.depth)
+        within = type(self)(self.symbol, self.point, self.side, facts, self.arithmetic.depth)
         try:
             series = within.of(function)
         except Undecided as question:

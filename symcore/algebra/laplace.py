@@ -34,11 +34,13 @@ def poles(transform: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
     return found
 
 
-def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = False) -> sp.Expr | None:
+def invert(
+    transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = False, with_impulses: bool = False
+) -> sp.Expr | None:
     """The function of `t` with this transform; None unless its poles solve linear or quadratic equations.
 
     Poles that are complex for some values of the parameters get one branch for each case,
-    unless the caller knows that they are real.
+    unless the caller knows that they are real. `with_impulses` allows a polynomial part, and leaves it out.
     """
     if transform == 0:
         return sp.S.Zero
@@ -47,7 +49,9 @@ def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, *, real_poles: bool = F
     if not ring.is_rational_in(s):
         return None
     try:
-        return _Inversion(ring, ring.atoms.index(s), ring.atoms.index(half_gap), t, real_poles).of(transform)
+        return _Inversion(ring, ring.atoms.index(s), ring.atoms.index(half_gap), t, real_poles).of(
+            transform, with_impulses
+        )
     except TooLarge:
         return None
 
@@ -63,11 +67,11 @@ class _Inversion:
     def __post_init__(self) -> None:
         self.write = Writer(self.ring).write
 
-    def of(self, transform: sp.Expr) -> sp.Expr | None:
+    def of(self, transform: sp.Expr, with_impulses: bool) -> sp.Expr | None:
         quotient = self.ring.quotient(transform)
         if len(quotient.bottom) > _MOST_TERMS:
             raise TooLarge
-        if quotient.top.degrees()[self.s] >= quotient.bottom.degrees()[self.s]:
+        if quotient.top.degrees()[self.s] >= quotient.bottom.degrees()[self.s] and not with_impulses:
             return None
         factors = [(f, m) for f, m in factors_of(quotient.bottom)[1] if f.degrees()[self.s]]
         if not all(has_simple_poles(factor, self.s) for factor, _ in factors):

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symcore.algebra.building import size
-from symcore.algebra.rational import Polynomial
+from symcore.algebra.rational import Polynomial, Quotient
 
 Powers: TypeAlias = tuple[int, ...]
 Terms: TypeAlias = list[tuple[Powers, int]]
@@ -45,6 +45,17 @@ def _fold(terms: Terms, outer: Powers, product: Callable[..., Any], total: Calla
     parts = split(terms, lacking.index(min(lacking))) if min(lacking) < len(terms) - 1 else [[term] for term in terms]
     inner = total([_fold(part, shared, product, total) for part in parts])
     return product(tuple(map(int.__sub__, shared, outer)), 1, inner)
+
+
+def expanded(quotient: Quotient, atoms: Sequence[sp.Expr]) -> sp.Expr:
+    """A polynomial over a monomial, as a plain sum."""
+    ((below, number),) = terms_of(quotient.bottom)
+
+    def term(powers: Powers, factor: int) -> sp.Expr:
+        parts = (atom ** (n - m) for atom, n, m in zip(atoms, powers, below, strict=False) if n != m)
+        return sp.Mul(sp.Rational(factor, number), *parts)
+
+    return sp.Add(*(term(*each) for each in terms_of(quotient.top)))
 
 
 def nested_length(terms: Terms, atoms: Sequence[sp.Expr]) -> int:

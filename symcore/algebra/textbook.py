@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
@@ -12,7 +12,7 @@ import sympy as sp
 from symcore.algebra.building import size
 from symcore.algebra.compact import Factored, Writer, tidy
 from symcore.algebra.nesting import terms_of
-from symcore.algebra.rational import Ring, TooLarge
+from symcore.algebra.rational import Quotient, Ring, TooLarge
 
 _MOST_TERMS = 16
 _LONGEST = 300
@@ -36,6 +36,48 @@ def neatest(expr: sp.Expr) -> sp.Expr:
         with suppress(TooLarge, ZeroDivisionError):
             return min(found, symmetric(Writer(Ring([found])).read(found)) or found, key=size)
     return found
+
+
+def by_monomials(expr: sp.Expr, symbols: Set[sp.Symbol]) -> sp.Expr:
+    """A sum with one term for each product of these symbols, unless a factored form is far shorter."""
+    if size(expr) > 10 * _LONGEST or expr.has(sp.oo, -sp.oo):
+        return expr
+    with suppress(TooLarge, ZeroDivisionError):
+        ring = Ring([expr])
+        quotient, writer = ring.quotient(expr), Writer(ring)
+        places = [i for i, atom in enumerate(ring.atoms) if not atom.free_symbols.isdisjoint(symbols)]
+        if len({tuple(powers[i] for i in places) for powers in quotient.bottom.monoms()}) > 1:
+            return neatest(expr)
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], int]] = {}
+        for powers, number in terms_of(quotient.top):
+            groups.setdefault(tuple(powers[i] for i in places), {})[powers] = number
+        parts = (Quotient.reduced(ring.context.from_dict(terms), quotient.bottom) for terms in groups.values())
+        total, short = sp.Add(*(_upright(neatest(writer.write(part))) for part in parts)), neatest(expr)
+        return short if len(groups) > 6 and 3 * size(short) < size(total) else total
+    return expr
+
+
+def by_order(expr: sp.Expr, small: Iterable[str]) -> list[sp.Expr]:
+    """The terms of a sum, the largest first, where each of `small` is a name or 1/name."""
+    signs = {name.removeprefix("1/"): -1 if name.startswith("1/") else 1 for name in small}
+
+    def order(term: sp.Expr) -> sp.Expr:
+        powers = (
+            (term if term.is_rational_function() else sp.expand_power_base(term, force=True)).as_powers_dict().items()
+        )
+        return sum(
+            (signs.get(str(base), 0) - signs.get(str(1 / base), 0)) * power for base, power in powers if power.is_Number
+        )
+
+    return sorted(expr.as_ordered_terms(), key=order)
+
+
+def _upright(term: sp.Expr) -> sp.Expr:
+    """a·(x − 1 + y), not −a·(1 − x − y)."""
+    for factor in term.args if term.is_Mul and term.could_extract_minus_sign() else ():
+        if factor.is_Add and 2 * sum(part.could_extract_minus_sign() for part in factor.args) >= len(factor.args):
+            return sp.Mul(-term / factor, -factor)
+    return term
 
 
 def _in_ratios(whole: Factored) -> Iterator[_Candidate]:

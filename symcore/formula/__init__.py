@@ -5,6 +5,7 @@ caller's symbols and conditions from a model's arguments into its results.
 """
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -64,7 +65,12 @@ class Formula(Operators):
         f = exp(-lambda*t)
         """
         new = {sp.Symbol(name): parse(value) for name, value in self._by_name(values, named).items()}
-        return limits.substituted(self, new)._given_values(values, named) if new else self
+        if not new:
+            return self
+        result = limits.substituted(self, new).coming_from(replace(self.origin, changes=(*self.origin.changes, new)))
+        return result.approximating(None if self._exact is None else self._exact.subs(values, **named))._given_values(
+            values, named
+        )
 
     def limit(self, parameter: str | sp.Symbol, point: Value) -> "Formula":
         """The limit as `parameter` falls to `point`, or grows to an infinite one.
@@ -115,6 +121,30 @@ class Formula(Operators):
         bounds = None if between is None else _range(between)
         return solving.solved_for(self, symbol, parse(target), bounds)._given_values(target, between)
 
+    def approximate(self, *small: Any, orders: int = 1) -> "Formula":
+        """The first `orders` orders that do not vanish, as the named parameters fall to 0 together.
+
+        With each of them times ε, those are the first terms of the series in ε. "1/T" says that T is large.
+        A large model's closed form is not built for this.
+
+        >>> pair = sc.load("duplex.csv", up=["both", "one"])
+        >>> pair.availability().approximate("lambda", orders=2)
+        K_G ≈ 1 - 2*lambda**2/mu**2  for small lambda
+        """
+        from symcore.formula.approximation import approximated
+
+        return approximated(self, small, orders)
+
+    def compare(self, values: Values = None, /, **named: Any) -> Any:
+        """An approximation's `value`, the `exact` one, and the relative `error`, value/exact − 1.
+
+        >>> sc.Formula("1 - exp(-x)").approximate("x").compare(x=0.01)
+        0.01 (exact 0.00995017, relative error +0.005)
+        """
+        from symcore.formula.approximation import compared
+
+        return compared(self, self._by_name(values, named))
+
     # Pictures and print
 
     def latex(self, steps: bool = False, notation: Notation = "en") -> str:
@@ -129,13 +159,18 @@ class Formula(Operators):
     def _repr_markdown_(self) -> str:
         from symcore.display.typesetting.derivation import formula_markdown
 
-        return formula_markdown(self.plain)
+        return formula_markdown(self.plain) + (f"\n\nIts value is {self.compare()}." if self.has_comparison else "")
 
     def __repr__(self) -> str:
         if self.summary:
             return f"{self.name}: {self.summary}"
+        first = f"{self.name} = {self.body}"
+        if self.small:
+            from symcore.formula.approximation import as_text
+
+            first = as_text(self)
         lines = [
-            f"{self.name} = {self.body}",
+            first,
             *(f"  where {name} = {value}" for name, value in self.definitions),
         ]
         return "\n".join(lines) + ("  (implicit: solved numerically)" if self.kind == "implicit" else "")

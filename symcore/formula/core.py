@@ -1,5 +1,6 @@
 """What a formula is, and the interface that models and operations build on."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -8,6 +9,7 @@ from uuid import uuid4
 
 import sympy as sp
 
+from symcore.algebra.decimals import in_decimals
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import Call, Fading
 from symcore.algebra.naming import Definitions, name_repeated_parts
@@ -15,6 +17,7 @@ from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.algebra.signs import Facts
 from symcore.errors import SymcoreError
 from symcore.formula.inputs import Carrier, Inputs, at_work, is_at_work, warn_of_look_alikes
+from symcore.formula.origin import Origin
 from symcore.numeric import definitions
 from symcore.numeric.forms import Forms
 from symcore.steps import Condition, Conditions, Step, Steps, equation
@@ -22,13 +25,27 @@ from symcore.steps import Condition, Conditions, Step, Steps, equation
 _MOST_STEPS_SHOWN = 400
 # The keys of a pickle, and the attributes that they fill.
 _PICKLED = {"_forms": "forms", "name": "_name", "defined_by": "_defined_by", "conditions": "_conditions"}
-_STATE = (*_PICKLED.values(), "title", "_accepts", "_steps", "_carried", "_eventual")
+_STATE = (
+    *_PICKLED.values(),
+    "title",
+    "_accepts",
+    "_steps",
+    "_carried",
+    "_eventual",
+    "origin",
+    "_exact",
+    "_in_decimals",
+)
+SMALL = "an approximation for small "  # how the remark begins that every approximate result carries
 
 
 class Core(Carrier):
     """The content of a `Formula`. It is held in plain symbols, and shown in the caller's."""
 
     _eventual: "Callable[[], Any] | Core | None" = None
+    _exact: Any = None
+    _in_decimals = False
+    origin = Origin()
 
     def __init__(
         self,
@@ -93,7 +110,7 @@ class Core(Carrier):
         >>> sympy.diff(sc.Exponential(rate).mean().expr, rate)
         -1/lambda**2
         """
-        shown = self.forms.shown
+        shown = self._legible(self.forms.shown)
         return self._carried.restore(shown if self.kind == "closed" else for_sympy(definitions.inlined(shown)))
 
     @cached_property
@@ -102,7 +119,10 @@ class Core(Carrier):
         if self._carried:
             return Steps(map(self._carried.restore, self.plain.steps))
         with at_work():
-            return Steps(self._steps() if callable(self._steps) else self._steps)
+            steps = self._steps() if callable(self._steps) else self._steps
+            return Steps(
+                (Step(s.reason, *map(self._legible, s.equations)) for s in steps) if self._in_decimals else steps
+            )
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -135,7 +155,7 @@ class Core(Carrier):
             parts, body = self.plain._written_out
             return tuple((symbol, self._carried.restore(part)) for symbol, part in parts), self._carried.restore(body)
         taken = {*self.accepts, *(symbol.name for symbol in self._name.atoms(sp.Symbol))}
-        expr = self.forms.manageable
+        expr = self._legible(self.forms.manageable)
         if definitions.step_count(expr):
             return definitions.as_definitions(expr, taken)
         return name_repeated_parts(expr, taken)
@@ -149,6 +169,24 @@ class Core(Carrier):
     def body(self) -> sp.Expr:
         """The right side in terms of `definitions`."""
         return self._written_out[1]
+
+    def _legible(self, value: Any) -> Any:
+        return in_decimals(value) if self._in_decimals else value
+
+    @cached_property
+    def small(self) -> tuple[str, ...]:
+        """The quantities that an approximation takes to be small; none for an exact result."""
+        remarks = [each.reason for each in self._conditions if each.relation is None and each.reason.startswith(SMALL)]
+        return tuple(dict.fromkeys(re.findall("`([^`]*)`", "".join(remarks))))
+
+    @property
+    def exact(self) -> Self:
+        """The formula that this one approximates, or else this one itself."""
+        if self._exact is None and self.small:
+            raise SymcoreError(
+                "This is worked out from an approximation. Do the same with its exact formula to compare."
+            )
+        return self if self._exact is None else self._exact  # type: ignore[no-any-return]
 
     def replace(
         self,
@@ -177,7 +215,19 @@ class Core(Carrier):
         return self.forms.manageable
 
     def _handed_on(self) -> Inputs:
-        return Inputs(self._carried.symbols, self._conditions)
+        return Inputs(self._carried.symbols, self._conditions, self._in_decimals)
+
+    def coming_from(self, origin: Origin) -> Self:
+        """The formula with what its model tells `approximate`."""
+        return self._copy(origin=origin)
+
+    @property
+    def has_comparison(self) -> bool:
+        """Whether this is an approximation whose exact value is known, all its parameters having been given."""
+        return self._exact is not None and not (self._exact.parameters or self.parameters)
+
+    def approximating(self, exact: Self | None) -> Self:
+        return self._copy(_exact=exact)
 
     @cached_property
     def accepts(self) -> frozenset[str]:
@@ -223,6 +273,7 @@ class Core(Carrier):
         return self._copy(
             _carried=Inputs({**self._carried.symbols, **inputs.symbols}),
             _conditions=Conditions.of([*inherited, *self._conditions]),
+            _in_decimals=self._in_decimals or inputs.has_long_floats,
         )
 
     def derived(self, forms: Forms, *steps: Step, **changes: Any) -> Self:
@@ -230,13 +281,17 @@ class Core(Carrier):
         plain = self.plain
 
         def all_steps() -> list[Step]:
-            is_shown = plain.steps and not plain.summary and plain.kind != "stepwise"
-            so_far = [Step("This gives", equation(plain.name, plain.forms.shown))] if is_shown else []
+            is_shown = (plain.steps or self.small) and not plain.summary and plain.kind != "stepwise"
+            so_far = (
+                [Step("This gives" + ", approximately" * bool(self.small), equation(plain.name, plain.forms.shown))]
+                if is_shown
+                else []
+            )
             return [*plain.steps, *so_far, *steps]
 
         kept = {"name": self._name, "title": self.title, "conditions": self._conditions, "defined_by": self._defined_by}
         result = type(self)(forms, steps=all_steps, accepts=self.accepts, **kept | changes)
-        result._carried = self._carried
+        result._carried, result._in_decimals = self._carried, self._in_decimals
         return result
 
     def tending_to(self, level: "Callable[[], Value]", time: sp.Expr, *, cumulative: bool = False) -> Self:

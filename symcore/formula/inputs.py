@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symcore.algebra.building import rebuild
+from symcore.algebra.decimals import is_long
 from symcore.algebra.parsing import canonical_name
 from symcore.errors import warn
 from symcore.steps import Condition, Conditions, Step
@@ -42,16 +43,19 @@ class Inputs:
 
     symbols: Mapping[str, sp.Symbol] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
+    has_long_floats: bool = False  # such as 1/8760, which nobody wants to see as a fraction of 20 digits
 
     def __bool__(self) -> bool:
-        return bool(self.symbols or self.conditions)
+        return bool(self.symbols or self.conditions or self.has_long_floats)
 
     @staticmethod
     def of(*values: Any) -> "Inputs":
         """Search the values, and the containers, models and formulas among them."""
         symbols: dict[str, sp.Symbol] = {}
         conditions: list[Condition] = []
+        has_long_floats = False
         for part in _parts(values):
+            has_long_floats |= part.has_long_floats
             for name, symbol in part.symbols.items():
                 if symbols.setdefault(name, symbol) != symbol:
                     warn(
@@ -59,7 +63,7 @@ class Inputs:
                         "and results use the first. Rename one if they are meant to differ."
                     )
             conditions += part.conditions
-        return Inputs(symbols, Conditions.of(conditions))
+        return Inputs(symbols, Conditions.of(conditions), has_long_floats)
 
     def restore(self, value: Any) -> Any:
         """An expression, a relation, a matrix, a step or a condition, in the caller's symbols."""
@@ -81,6 +85,9 @@ class Inputs:
         return value
 
 
+_LONG_FLOAT = Inputs(has_long_floats=True)
+
+
 class Carrier:
     """A model or a formula: something that hands its inputs on to whatever is built from it."""
 
@@ -95,6 +102,8 @@ def _parts(values: Iterable[Any]) -> Iterator[Inputs]:
     pending = [iter(values)]
     while pending:
         for value in pending[-1]:
+            if isinstance(value, float | str) and is_long(value):
+                yield _LONG_FLOAT
             if type(value) in _BARE or id(value) in seen:
                 continue
             seen[id(value)] = value
@@ -122,7 +131,7 @@ def _members(value: Any) -> Iterable[Any]:
         return value.values()
     if isinstance(value, np.ndarray) or hasattr(type(value), "to_numpy"):
         array = np.asarray(value)
-        return array.flat if array.dtype == object else ()
+        return array.flat if array.dtype == object else array[array != 0][:1000] if array.dtype == float else ()
     if is_dataclass(value) and not isinstance(value, type):
         return [getattr(value, each.name) for each in fields(value)]
     is_container = isinstance(value, Collection) and not isinstance(value, str | bytes | range | type)

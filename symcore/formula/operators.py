@@ -2,19 +2,29 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import sympy as sp
 
 from symcore.algebra.building import apply
 from symcore.algebra.parsing import Value, parse
+from symcore.errors import SymcoreError
 from symcore.formula.inputs import Carrier, Inputs, at_work
 from symcore.formula.numbers import Numbers
+from symcore.formula.origin import Origin
 from symcore.numeric.forms import Forms
 
 
 def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return apply(sp.Pow, base, exponent)
+
+
+def _equal(operation: Callable[..., sp.Expr], sides: list[Any]) -> sp.Expr:
+    equals = [side.origin.expression() for side in sides]
+    return operation(*(side.forms.exported if e is None else e for side, e in zip(sides, equals, strict=True)))
 
 
 class Operators(Numbers):
@@ -40,7 +50,13 @@ class Operators(Numbers):
             result = result.eventually(
                 lambda: self._combined(operation, *((side.eventual or side).eventually(None) for side in sides))
             )
-        return result.given(Inputs(Inputs.of(operands).symbols))
+        if any(side.origin != Origin() for side in sides):
+            paths = next(side.origin for side in sides if side.origin != Origin())
+            result = result.coming_from(Origin(partial(_equal, operation, sides), paths.changed_paths))
+        if any(side.small for side in sides):
+            with suppress(SymcoreError):
+                result = result.approximating(self._combined(operation, *(side.exact for side in sides)))
+        return result.given(replace(Inputs.of(operands), conditions=()))
 
     def __add__(self, other: Value) -> Self:
         return self._combined(operator.add, self, other)

@@ -311,7 +311,8 @@ class MarkovChain(Model):
         if self.time_unit:
             remark = "; ".join([f"the unit of time is {self.time_unit}", *self.unit_remarks])
             conditions.append(Condition(None, remark))
-        return results.Results(self._accepts, tuple(conditions), clock, self.time_unit)
+        down = frozenset(() if self.up is None else self._failed)
+        return results.Results(self._accepts, tuple(conditions), clock, self.time_unit, down)
 
     @cached_property
     def _working(self) -> dict[State, sp.Expr]:

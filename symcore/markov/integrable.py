@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symcore.algebra.building import size, substitute
-from symcore.algebra.calculus import differentiate
-from symcore.algebra.compact import Writer, compact, tidy
-from symcore.algebra.rational import Ring, TooLarge
+from symcore.algebra.areas import cancelled_ratio
+from symcore.algebra.building import size
+from symcore.algebra.compact import tidy
 from symcore.errors import SymcoreError
 from symcore.laws.tables import integral_from_zero
 from symcore.markov.definition import State
@@ -39,7 +38,7 @@ def common_clock(graph: Graph, t: sp.Symbol) -> CommonClock | None:
     pace = distinct[0].as_independent(t, as_Add=False)[1] if distinct else sp.S.One
     constants = {}
     for rate in distinct:
-        constants[rate] = rate / pace if not (rate / pace).has(t) else _ratio(rate, pace)
+        constants[rate] = rate / pace if not (rate / pace).has(t) else cancelled_ratio(rate, pace)
         if constants[rate].has(t):
             return None
     if (reading := _integral(pace, t)) is None:
@@ -47,15 +46,6 @@ def common_clock(graph: Graph, t: sp.Symbol) -> CommonClock | None:
     return CommonClock(
         replace(graph, rates={edge: constants[rate] for edge, rate in graph.rates.items()}), pace, reading
     )
-
-
-def _ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    """top/bottom, cancelled. SymPy would first make x^(1 − k) of 1/x^(k − 1), which then cancels with nothing."""
-    writer = Writer(Ring([top, bottom]))
-    try:
-        return (writer.read(top) / writer.read(bottom)).expr
-    except (TooLarge, ZeroDivisionError):
-        return top / bottom
 
 
 def _integral(rate: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
@@ -119,7 +109,7 @@ def _primitive(factor: sp.Expr, gap: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, sp
         return None if (area := _integral(factor, t)) is None else (area, sp.S.Zero)
     total = sp.S.Zero
     for _ in range(_HIGHEST_DEGREE + 1):
-        if not (term := _ratio(factor, gap)).is_polynomial(t):
+        if not (term := cancelled_ratio(factor, gap)).is_polynomial(t):
             return None
         total, factor = total - term, term.diff(t)
         if factor == 0:
@@ -135,29 +125,3 @@ def _mean(chances: Mapping[State, _Decays], reward: Rewards, t: sp.Symbol) -> sp
     if any(spent is None for _, spent in terms):
         return None
     return sp.Add(*(factor * sp.exp(-spent) for factor, spent in terms))
-
-
-def area_under(curve: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Expr]] | None:
-    """∫₀^∞ of a sum of terms c·tᵐ·exp(−a·tᵏ), and the quantities that must be positive for it to hold."""
-    terms, positives = [], []
-    for term in sp.Add.make_args(sp.expand_mul(curve, deep=False)):
-        decays = [part for part in sp.Mul.make_args(term) if isinstance(part, sp.exp) and part.has(t)]
-        spent, factor = -sp.Add(*(part.args[0] for part in decays)), term / sp.Mul(*decays)
-        if spent == 0 or size(term) > _LONGEST // 4:
-            return None
-        k, m = (_ratio(t * differentiate(part, t), part) for part in (spent, factor))
-        if k.has(t) or m.has(t):
-            return None
-        a, c = (substitute(part, {t: sp.S.One}) for part in (spent, factor))
-        scale = _plain(compact(a) ** (-1 / k))
-        terms.append(_plain(c * scale ** (m + 1)) * sp.gamma(1 + compact((m + 1) / k)) / (m + 1))
-        positives += [k, scale]
-    return tidy(sp.Add(*terms)), positives
-
-
-def _plain(product: sp.Expr) -> sp.Expr:
-    """Roots of powers taken as for positive parameters: the caller's conditions keep the whole positive."""
-    positive = {symbol: sp.Dummy(symbol.name, positive=True) for symbol in product.free_symbols}
-    return sp.powdenest(sp.expand_power_base(product.xreplace(positive), force=True), force=True).xreplace(
-        {dummy: symbol for symbol, dummy in positive.items()}
-    )

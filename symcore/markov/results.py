@@ -1,15 +1,17 @@
 """A chain's measures as formulas: each solved, and given its name, its steps and its conditions."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symcore.algebra.implicit import Call
 from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import parameters_of
 from symcore.formula import Formula
+from symcore.formula.origin import Order, Origin
 from symcore.markov import distribution, measures
 from symcore.markov.definition import State
 from symcore.markov.equations import Equations, indexed, must_leave, not_negative
@@ -48,6 +50,7 @@ class Results:
     conditions: tuple[Condition, ...]
     clock: sp.Symbol | None
     time_unit: str | None
+    down: frozenset[State] = frozenset()
 
     def mean(self, graph: Graph, reward: Rewards, time: sp.Expr, kind: str | None, words: Wording) -> Formula:
         """The mean of a reward at a time, or at `sympy.oo` in the long run."""
@@ -108,7 +111,9 @@ class Results:
 
         forms = solved.forms if solved else measures.time_to_end(graph, up, name.name, kind)
         words = Wording("MTTF", "", "Mean time to failure", "", ", {}")
-        return self._formula(forms, name, words, steps, solved.conditions if solved else (), shown=-1 if solved else 0)
+        equal = None if solved else partial(_solver_for, forms, partial(measures.time_to_end, graph, up, name.name))
+        formula = self._formula(forms, name, words, steps, solved.conditions if solved else (), -1 if solved else 0)
+        return formula.coming_from(origin_of(graph, self.down, equal))
 
     def _varies(self, graph: Graph, *rewards: Rewards) -> bool:
         if self.clock is None:
@@ -129,7 +134,13 @@ class Results:
             return [*opening, *equations.long_run(), equations.measure(words.reason, name, *rewards)]
 
         conditions += _lasting(graph, with_remarks=len(rewards) == 1 and words not in (RELIABILITY, UNRELIABILITY))
-        return self._formula(solve(graph, *rewards), name, words, steps, conditions, shown=len(opening))
+        forms = solve(graph, *rewards)
+        origin = self._origin(graph, rewards[0], words, partial(_solver_for, forms, partial(solve, graph, *rewards)))
+        return self._formula(forms, name, words, steps, conditions, shown=len(opening)).coming_from(origin)
+
+    def _origin(self, graph: Graph, reward: Rewards, words: Wording, equal: Any = None) -> Origin:
+        is_of_states = words.title.startswith("Probability") or words is REWARD_RATE
+        return origin_of(graph, reward.keys() - graph.start.keys() if is_of_states else self.down, equal)
 
     def _at(
         self,
@@ -151,6 +162,7 @@ class Results:
             steps or partial(by_transform, forms.kind == "closed"),
             [*conditions, *not_negative([time], "time cannot be negative")],
         )
+        formula = formula.coming_from(self._origin(graph, reward, words))
         return formula.tending_to(partial(self.mean, graph, reward, sp.oo, None, words), time)
 
     def _formula(
@@ -174,6 +186,22 @@ class Results:
         return Formula(
             forms, name, title=title, steps=steps, conditions=everything, accepts=self.accepts, defined_by=defined_by
         )
+
+
+def origin_of(graph: Graph, targets: Collection[State], equal: Callable[[], sp.Expr | None] | None = None) -> Origin:
+    """What `approximate` needs to name the paths from the start of a graph to some of its states."""
+
+    def paths(order: Order) -> Iterable[tuple[sp.Expr, str]]:
+        from symcore.markov.perturbation import failure_paths
+
+        return failure_paths(graph, targets, order)
+
+    return Origin(equal, paths if targets else None)
+
+
+def _solver_for(forms: Forms, solve: Callable[..., Forms]) -> sp.Expr | None:
+    """A solver's call holds the chain itself, of which an approximation reads only a part."""
+    return solve(kind="implicit").computed if forms.kind != "implicit" and forms.computed.has(Call) else None
 
 
 def _lasting(graph: Graph, with_remarks: bool = True) -> list[Condition]:

@@ -34,6 +34,11 @@ class ChainKernel(Kernel):
             total += t.diff(symbol) * Call(self._with(order=options.get("order", 0) + 1), *call.operands)
         return total
 
+    def expandable(self, call: Call, small: Any) -> sp.Expr:
+        from symcore.markov.perturbation import expandable
+
+        return expandable(call, small, in_the_long_run)
+
     def _with(self, **options: Any) -> "ChainKernel":
         merged = tuple((dict(self.options) | options).items())
         return replace(self, name=f"{self.name}'", options=merged, precise=None)
@@ -45,6 +50,9 @@ class StateKernel(Kernel):
 
     def derivative(self, call: Call, symbol: sp.Symbol) -> sp.Expr:
         return self.alone(call).diff(symbol)
+
+    def expandable(self, call: Call, small: Any) -> sp.Expr:
+        return self.alone(call)
 
     def alone(self, call: Call) -> sp.Expr:
         """The same probability as an ordinary reward."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symcore.algebra.areas import area_under
 from symcore.algebra.building import substitute
 from symcore.algebra.calculus import line
 from symcore.algebra.implicit import solved
@@ -81,7 +82,7 @@ def time_to_end(graph: Graph, up: Rewards, t: sp.Symbol, name: str, kind: str | 
         curve = reliability.forms.shown
         steps = [*reliability.steps, Step("This gives", equation(sp.Function("R")(t), curve))]
         conditions = _admissible(graph.rates.values(), t, sp.oo)
-        if (area := integrable.area_under(curve, t)) and not any(each.relation.has(sp.oo) for each in conditions):
+        if (area := area_under(curve, t)) and not any(each.relation.has(sp.oo) for each in conditions):
             reason = "or else the reliability does not fall to 0"
             positives = [Condition(sp.Gt(x, 0, evaluate=False), reason) for x in area[1] if not x.is_positive]
             return Solved(Forms(area[0]), steps, conditions + positives)

@@ -9,9 +9,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcore.algebra.implicit import Call
+from symcore.algebra.parsing import parse
+from symcore.algebra.textbook import by_order
 from symcore.display.result import ConditionLike, Result, StepLike
 from symcore.display.typesetting.breaking import broken
-from symcore.display.typesetting.equations import ROOM, Equation, aligned_groups, equations_of, side_by_side
+from symcore.display.typesetting.equations import ROOM, Equation, aligned_groups, equations_of, laid_out, side_by_side
 from symcore.display.typesetting.latex import between, latex, too_large
 from symcore.display.typesetting.names import Notation, shown_names
 from symcore.display.typesetting.ordering import ordered_factors
@@ -22,6 +24,7 @@ from symcore.display.typesetting.widths import width
 _MOST_IN_DOCUMENT = 600
 _MOST_IN_JUPYTER = 30
 _MOST_CONDITIONS = 40
+_MOST_SMALL, _DOTS = 6, r"\ldots"
 
 
 class Passage(NamedTuple):
@@ -78,6 +81,10 @@ def result_passages(
     else:
         taken |= {symbol.name for symbol, _ in formula.definitions}
         main, *parts = equations_of(sp.Eq(formula.name, formula.body, evaluate=False), names, taken)
+        if formula.small and formula.body.is_Add and not parts:
+            terms = " + ".join(latex(term, names) for term in by_order(formula.body, formula.small))
+            main = laid_out(f"{name.source} = {terms.replace('+ -', '- ')}")
+        main = approximate(main, formula.small, names)
         definitions = [sp.Eq(symbol, part, evaluate=False) for symbol, part in formula.definitions]
         where, *rest = listed([Span("where")], definitions, names, taken, most)
         passages = [Passage([], [main])]
@@ -89,6 +96,24 @@ def result_passages(
         words = [name, Span(" follows" + ending)] if is_general else [*subject, Span(" is solved numerically" + ending)]
         passages += listed(words, () if defined_in else formula.defined_by, names, taken, most)
     return passages
+
+
+def approximate(
+    equation: Equation, small: Sequence[str], names: Mapping[str, str], *, says_why: bool = True
+) -> Equation:
+    """The equation with ≈ for its first =, and the small quantities after it; as it is, if there are none."""
+    if not small:
+        return equation
+    rows = list(equation.rows)
+    first = next(place for place, row in enumerate(rows) if "=" in row)
+    rows[first] = rows[first].replace("=", r"\approx", 1)
+    listed = [latex(parse(each), names, inline=True) for each in small]
+    why = rf"({', '.join(listed if len(listed) <= _MOST_SMALL else [*listed[:_MOST_SMALL], _DOTS])} \to 0)"
+    if says_why and width(equation.left) + width(rf"{rows[-1]} \qquad {why}") <= ROOM:
+        rows[-1] += rf" \qquad {why}"
+    elif says_why:
+        rows.append(rf"\quad {why}")
+    return Equation(equation.left, tuple(rows))
 
 
 def closing_reason(steps: list[StepLike], formula: Result) -> str:

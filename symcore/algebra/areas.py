@@ -1,0 +1,64 @@
+"""Integrals of powers times exponentials, in closed form. Each function returns None for any other integrand."""
+
+import sympy as sp
+
+from symcore.algebra.building import size, substitute
+from symcore.algebra.compact import Writer, compact, tidy
+from symcore.algebra.derivatives import differentiate
+from symcore.algebra.implicit import line
+from symcore.algebra.rational import Ring, TooLarge
+
+_LONGEST_TERM = 175
+
+
+def cancelled_ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    """top/bottom, cancelled. SymPy would first make x^(1 − k) of 1/x^(k − 1), which then cancels with nothing."""
+    writer = Writer(Ring([top, bottom]))
+    try:
+        return (writer.read(top) / writer.read(bottom)).expr
+    except (TooLarge, ZeroDivisionError):
+        return top / bottom
+
+
+def area_under(curve: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Expr]] | None:
+    """∫₀^∞ of a sum of terms c·tᵐ·exp(−a·tᵏ), and the quantities that must be positive for it to hold."""
+    terms, positives = [], []
+    for term in sp.Add.make_args(sp.expand_mul(curve, deep=False)):
+        decays = [part for part in sp.Mul.make_args(term) if isinstance(part, sp.exp) and part.has(t)]
+        spent, factor = -sp.Add(*(part.args[0] for part in decays)), term / sp.Mul(*decays)
+        if spent == 0 or size(term) > _LONGEST_TERM:
+            return None
+        k, m = (cancelled_ratio(t * differentiate(part, t), part) for part in (spent, factor))
+        if k.has(t) or m.has(t):
+            return None
+        a, c = (substitute(part, {t: sp.S.One}) for part in (spent, factor))
+        scale = _plain(compact(a) ** (-1 / k))
+        terms.append(_plain(c * scale ** (m + 1)) * sp.gamma(1 + compact((m + 1) / k)) / (m + 1))
+        positives += [k, scale]
+    return tidy(sp.Add(*terms)), positives
+
+
+def _plain(product: sp.Expr) -> sp.Expr:
+    """Roots of powers taken as for positive parameters: the caller's conditions keep the whole positive."""
+    positive = {symbol: sp.Dummy(symbol.name, positive=True) for symbol in product.free_symbols}
+    return sp.powdenest(sp.expand_power_base(product.xreplace(positive), force=True), force=True).xreplace(
+        {dummy: symbol for symbol, dummy in positive.items()}
+    )
+
+
+def area_between(curve: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+    """The integral of a sum of terms uⁿ·exp(a·u) between finite ends, by parts."""
+    total = sp.S.Zero
+    for term in sp.Add.make_args(sp.expand(curve, power_exp=False)):
+        decays = [each for each in sp.Mul.make_args(term) if isinstance(each, sp.exp)]
+        factor, straight = term / sp.Mul(*decays), line(sp.Add(*(each.args[0] for each in decays)), u)
+        if straight is None or not factor.is_polynomial(u):
+            return None
+        primitive, rate = sp.S.Zero, compact(straight[0])
+        if rate == 0:
+            primitive, factor = sp.Poly(factor, u).integrate().as_expr(), sp.S.Zero
+        while factor != 0:
+            primitive, factor = primitive + factor / rate, -factor.diff(u) / rate
+        primitive *= sp.Mul(*decays)
+        total += primitive.xreplace({u: high}) - primitive.xreplace({u: low})
+    return total

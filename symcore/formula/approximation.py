@@ -1,0 +1,243 @@
+"""`approximate`: the leading terms of a formula as some parameters fall to 0 together."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, cmp_to_key
+from itertools import islice
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from symcore.algebra.building import size, substitute
+from symcore.algebra.implicit import Call, kind_of
+from symcore.algebra.parsing import parse
+from symcore.algebra.series import Scale, Series, Shallow, Undecided, Unsure
+from symcore.algebra.signs import NOT_NEGATIVE, ZERO, Facts, relation
+from symcore.algebra.textbook import by_monomials, by_order
+from symcore.display.numbers import rounded
+from symcore.errors import SymcoreError, listing
+from symcore.formula.core import SMALL, Core
+from symcore.numeric.arguments import resolve
+from symcore.numeric.forms import Forms
+from symcore.numeric.small import Small, power_of, vanishes
+from symcore.steps import Condition, Step
+
+F = TypeVar("F", bound=Core)
+
+_EPSILON = sp.Dummy("epsilon")
+_MOST_ORDERS = 12
+_SPARE_DEPTH = 7  # how many orders may cancel
+_DEEPEST_CASES = 3
+_MOST_PATHS_READ, _PATHS_TO_A_TERM, _MOST_TERMS_EXPLAINED = 3000, 4, 24
+
+
+class Comparison(NamedTuple):
+    """An approximation's value beside the exact one; `error` is (value − exact)/exact."""
+
+    value: Any
+    exact: Any
+    error: Any
+
+    def __repr__(self) -> str:
+        if not isinstance(self.value, float):
+            return f"Comparison(value={self.value!r}, exact={self.exact!r}, error={self.error!r})"
+        return f"{rounded(self.value)} (exact {rounded(self.exact)}, relative error {self.error:+.2g})"
+
+
+def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
+    if isinstance(orders, bool) or not isinstance(orders, Integral) or not 1 <= orders <= _MOST_ORDERS:
+        raise SymcoreError(f"orders must be a whole number from 1 to {_MOST_ORDERS}, not {orders!r}.")
+    plain = formula.plain
+    small = _read_small(given, plain)
+    scaled = {symbol: symbol * _EPSILON ** (1 if each == symbol else -1) for each, symbol in small.items()}
+    facts, shown = _facts(plain, scaled), listing((f"`{each}`" for each in small), 12)
+    for expr in _spellings(plain):
+        with suppress(Unsure, RecursionError):
+            found = _in_cases(substitute(expr, scaled), facts, orders, set(scaled), _DEEPEST_CASES)
+            break
+    else:
+        raise SymcoreError(
+            f"No sure approximation of {plain.name} was found for small {shown.replace('`', '')}: it has no series "
+            "in them that can be derived, or one too long. Name other parameters, ask for fewer orders, or give "
+            "some parameters values first."
+        )
+    extent = "the leading order" if orders == 1 else f"the first {orders} orders that do not vanish"
+
+    def steps() -> Iterator[Step]:
+        yield from _paths(plain, Small(_EPSILON, sp.S.Zero, 1, facts, 2), scaled, found)
+        yield Step(f"Let {shown} fall to 0 together, and keep {extent}")
+
+    remark = Condition(None, SMALL + ", ".join(f"`{each}`" for each in small))
+    result = formula.derived(Forms(found), conditions=[*plain.conditions, remark], defined_by=())
+    before, exact = result.plain, None
+    with suppress(SymcoreError):
+        exact = formula.exact
+    return result.replace(steps=lambda: [*before.steps, *steps()]).approximating(exact)  # type: ignore[arg-type]
+
+
+def as_text(formula: Any) -> str:
+    """The first line of an approximation's `repr`."""
+    if formula.has_comparison:
+        return f"{formula.name} ≈ {formula.compare()}"
+    terms = " + ".join(map(str, by_order(formula.body, formula.small))).replace("+ -", "- ")
+    return f"{formula.name} ≈ {terms}  for small {listing(formula.small)}"
+
+
+def compared(formula: Any, values: Mapping[str, Any]) -> Comparison:
+    exact = formula.exact
+    value, true = formula(values), exact(values)
+    # Floats near 1 cannot hold a tiny difference, but the difference of the formulas can.
+    is_close = exact.kind != "implicit" and np.any(np.isclose(value, true, rtol=1e-10, atol=0))
+    gap = (
+        (formula.approximating(None) - exact)(values)
+        if is_close and np.isfinite(true).all()
+        else np.subtract(value, true, where=value != true, out=np.zeros(np.shape(true)))
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        error = np.where(gap == 0, 0.0, np.where(np.isinf(true), -1.0, np.divide(gap, true)))
+    return Comparison(value, true, error if error.ndim else float(error))
+
+
+def _read_small(given: Sequence[Any], formula: Core) -> dict[sp.Expr, sp.Symbol]:
+    """Each small quantity, a parameter or one over a parameter, with that parameter."""
+    items = [item for each in given for item in _items(each)]
+    if not items:
+        raise SymcoreError(
+            f"Name the small parameters, as in approximate('lambda'), from {listing(formula.parameters)}."
+        )
+    small = {}
+    for item in items:
+        is_name = isinstance(item, sp.Symbol) or (isinstance(item, str) and "/" not in item)
+        expr = sp.Symbol(resolve(item, formula.accepts)) if is_name else parse(item)
+        if not (expr.is_Symbol or (1 / expr).is_Symbol):
+            raise SymcoreError(
+                f"A small quantity is a parameter, or one over a parameter, not {expr}. "
+                "For a ratio, substitute first, as in subs(lambda_='rho*mu')."
+            )
+        small[expr] = sp.Symbol(resolve(expr if expr.is_Symbol else 1 / expr, formula.accepts))
+    if len(set(small.values())) < len(small):
+        raise SymcoreError("A parameter cannot be both small and large. Name it once.")
+    return small
+
+
+def _items(given: Any) -> Iterable[Any]:
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",") if part.strip()]
+    return given if isinstance(given, list | tuple | set | frozenset) else [given]
+
+
+def _facts(formula: Core, scaled: Iterable[sp.Symbol]) -> Facts:
+    """The conditions that the limit leaves alone, with each parameter that may be 0 taken to be positive."""
+    known = formula.conditions.facts
+    symbols = [sp.Symbol(name) for name in formula.accepts]
+    positive = [symbol > 0 for symbol in symbols if symbol in scaled or known.signs(symbol) <= NOT_NEGATIVE]
+    return Facts([*(each for each in known.relations if each.free_symbols.isdisjoint(scaled)), *positive])
+
+
+def _spellings(formula: Core) -> Iterator[sp.Expr]:
+    """Equal expressions, the most promising first. A large closed form is never built."""
+    forms = formula.forms
+    if (equal := formula.origin.expression()) is not None and not equal.has(sp.nan, sp.zoo):
+        yield equal
+    solvers = (
+        [forms.exported] if any(hasattr(call.routine, "expandable") for call in forms.exported.atoms(Call)) else []
+    )
+    yield from dict.fromkeys([*solvers, forms.computed])
+    if not forms.summary and forms.shown not in (*solvers, forms.computed):
+        yield forms.shown
+
+
+def _in_cases(expr: sp.Expr, facts: Facts, orders: int, small: set[sp.Symbol], depth: int) -> sp.Expr:
+    try:
+        return sp.Add(*(by_monomials(term, small) for term in _terms(expr, facts, orders)))
+    except Undecided as question:
+        if not depth or question.expr.atoms(sp.Dummy) or kind_of(question.expr) != "closed":
+            raise Unsure from None
+        groups = [group for group in question.groups if group & facts.signs(question.expr)]
+        groups.sort(key=lambda group: group != ZERO)
+        tests = [relation(question.expr, group) for group in groups]
+    values = [_in_cases(expr, facts.assuming(test), orders, small, depth - 1) for test in tests]
+    if not values:
+        raise Unsure
+    return sp.Piecewise(*zip(values, [*tests[:-1], True], strict=True))
+
+
+def _terms(expr: sp.Expr, facts: Facts, orders: int) -> list[sp.Expr]:
+    """The first orders that do not vanish; fewer, if no more follow."""
+    for depth in range(orders, orders + _SPARE_DEPTH + 1):
+        small = Small(_EPSILON, sp.S.Zero, 1, facts, depth)
+        with suppress(Shallow):
+            series = small.of(expr)
+            sure = _sure_terms(series, small, orders)
+            if len(sure) == orders or not series.errors:
+                return [term for _, term in sure]
+            gaps = [power_of(error) - power_of(sure[-1][0]) for error in series.errors] if sure else [sp.S.Zero]
+            if depth == orders + _SPARE_DEPTH and all((gap - _SPARE_DEPTH).is_nonnegative for gap in gaps):
+                return [term for _, term in sure]
+    raise Unsure
+
+
+def _sure_terms(series: Series, small: Small, most: int) -> list[tuple[Scale, sp.Expr]]:
+    """The terms that no error reaches, at ε = 1. There ln ε is 0, so a logarithm goes with its power."""
+    compare = small.arithmetic.compare
+    groups: dict[Scale, sp.Expr] = {}
+    for scale, term in series.terms.items():
+        bare = Scale((scale.powers[0], *[sp.S.Zero] * (len(scale.powers) - 1)), scale.exponent)
+        if any(power != 0 for power in scale.powers[2:]) or not scale.powers[1].is_nonnegative:
+            raise Unsure
+        groups[bare] = groups.get(bare, sp.S.Zero) + (term * _at_one(bare) if scale == bare else 0)
+    found = []
+    while groups and len(found) < most:
+        top = max(groups, key=cmp_to_key(compare))
+        term = sp.Add(*(groups.pop(scale) for scale in list(groups) if compare(scale, top) == 0))
+        if any(compare(error, top) >= 0 for error in series.errors):
+            break
+        found += [] if vanishes(term) else [(top, term)]
+    return found
+
+
+def _at_one(scale: Scale) -> sp.Expr:
+    if any(power != 0 for power in scale.powers[1:]):
+        raise Unsure
+    return sp.exp(sp.Add(*(weight * _at_one(inner) for inner, weight in scale.exponent)))
+
+
+def _paths(formula: Core, small: Small, scaled: dict[sp.Symbol, sp.Expr], result: sp.Expr) -> Iterator[Step]:
+    """The ways to failure, under the product of small parameters that each is weighted by."""
+    origin = formula.origin
+    if origin.paths is None or result.free_symbols.isdisjoint(scaled) or size(result) > 20_000:
+        return
+
+    def moved(expr: sp.Expr) -> sp.Expr:
+        return substitute(expr, scaled)
+
+    def small_part(term: sp.Expr) -> sp.Expr:
+        return sp.Mul(*(factor for factor in sp.Mul.make_args(term) if not factor.free_symbols.isdisjoint(scaled)))
+
+    terms = {
+        small_part(term) for part in sp.Add.make_args(result) for term in sp.Add.make_args(sp.expand_mul(part, False))
+    }
+    behind: dict[sp.Expr, list[str]] = {}
+    others = []
+    with suppress(Unsure, Undecided):
+        for weight, text in islice(
+            origin.changed_paths(cache(lambda expr: small.order(moved(expr)))), _MOST_PATHS_READ
+        ):
+            power, lead = small.leading(moved(weight))
+            own = [small_part(term) for term in sp.Add.make_args(sp.expand_mul(small_part(lead)))]
+            for term in [term for term in own if term in terms and term != 1]:
+                behind.setdefault(term, []).append(text)
+            others.append((power, text))
+    for term, texts in islice(behind.items(), _MOST_TERMS_EXPLAINED):
+        yield Step(f"The term in `{term}` comes from {_some(texts)}.")
+    if len(behind) > _MOST_TERMS_EXPLAINED:
+        yield Step("The other terms arise likewise.")
+    if others and not behind:
+        least = min(power for power, _ in others if power.is_comparable or power == others[0][0])
+        yield Step(f"Failure is likeliest to come from {_some([text for power, text in others if power == least])}.")
+
+
+def _some(texts: list[str]) -> str:
+    return "; ".join(texts[:_PATHS_TO_A_TERM]).replace("`", "'") + "; and others" * (len(texts) > _PATHS_TO_A_TERM)

@@ -1,0 +1,160 @@
+"""Leading terms, against the books' and against the exact formulas as the small parameters fall."""
+
+import pickle
+import random
+import runpy
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+import symcore as sc
+
+TESTS = Path(__file__).parents[1]
+RATES = "lambda_station,lambda_switch,lambda_backbone"
+
+
+def same(formula, text):
+    return formula.kind == "closed" and sp.simplify(formula.expr - sc.parse(text)) == 0
+
+
+def reasons(formula):
+    return " ".join(step.reason for step in formula.steps)
+
+
+@pytest.mark.parametrize("kind", ["closed", "stepwise", "implicit"])
+def test_a_duplex_by_every_route(duplex, kind):
+    assert same(duplex.unavailability(kind=kind).approximate("lambda"), "2*lambda^2/mu^2")
+    assert same(duplex.availability(kind=kind).approximate("lambda"), "1")
+    assert same(duplex.availability(kind=kind).approximate("lambda", orders=3), "1 - 2*(lambda/mu)^2 + 4*(lambda/mu)^3")
+    assert same(duplex.mttf(kind=kind).approximate("1/mu"), "mu/(2*lambda^2)")
+    assert same((1 - duplex.availability(kind=kind)).subs(lambda_="rho*mu").approximate("rho"), "2*rho^2")
+    assert same(duplex.probabilities(kind=kind)[1].approximate("lambda"), "2*lambda/mu")
+    assert same(duplex.availability(kind=kind).diff("mu").approximate("lambda"), "4*lambda^2/mu^3")
+
+
+@pytest.mark.parametrize("kind", ["closed", "implicit"])
+def test_measures_in_time(duplex, kind):
+    Q = duplex.unreliability("t", kind=kind)
+    assert same(Q.approximate("lambda"), "2*lambda^2*(mu*t - 1 + exp(-mu*t))/mu^2")
+    assert same(Q.approximate("lambda", "1/mu"), "2*lambda^2*t/mu")
+    assert same(Q.approximate("t"), "lambda^2*t^2")
+    assert same(Q.diff("lambda").approximate("lambda", "1/mu"), "4*lambda*t/mu")
+    assert same(Q.diff("t").approximate("t"), "2*lambda^2*t")
+
+
+def test_it_says_what_it_is(duplex):
+    K = duplex.availability().approximate("lambda", orders=3)
+    assert repr(K) == "K_G ≈ 1 - 2*lambda**2/mu**2 + 4*lambda**3/mu**3  for small lambda"
+    assert K.latex().startswith(r"K_{G} \approx 1 - \frac{2")
+    assert K.latex().endswith(r"(\lambda \to 0)")
+    assert "The term in `lambda**2` comes from 2 → 1 → 0" in reasons(K)
+    assert (K.small, K.exact.small) == (("lambda",), ())
+    for derived in (8760 * (1 - K), K.diff("mu"), pickle.loads(pickle.dumps(K)), sc.Exponential(K).mean()):
+        assert "≈" in repr(derived)
+
+
+def test_it_stands_beside_the_exact_value(duplex):
+    U = duplex.unavailability().approximate("lambda")
+    assert U.compare(lambda_=0.001, mu=1) == pytest.approx((2e-6, 2e-6 / 1.002002, 0.002002))
+    assert repr(U.subs(lambda_=0.001, mu=1)) == "U ≈ 2e-6 (exact 1.996e-6, relative error +0.002)"
+    assert (8760 * U).compare(lambda_=[0.001, 0.1], mu=1).error == pytest.approx([0.002002, 0.22])
+    K = duplex.availability().approximate("lambda", orders=2)
+    assert K.compare(lambda_=1e-9, mu=1).error == pytest.approx(-4e-27, rel=1e-6, abs=0)
+    with pytest.raises(sc.SymcoreError, match="exact formula"):
+        U.diff("mu").compare(lambda_=1, mu=1)
+
+
+def test_the_workstation_cluster():
+    cluster = runpy.run_path(str(TESTS / "benchmarks" / "cluster.py"))
+    U = cluster["cluster"](2).unavailability().approximate(RATES)
+    assert U(cluster["VALUES"]) == pytest.approx(3.5470625e-5, rel=1e-14)
+    assert "start → (left_switch = 0) → (left_switch = 0, right_switch = 0)" in reasons(U)
+
+
+@pytest.mark.slow
+def test_the_cluster_of_ten_thousand_states():
+    cluster = runpy.run_path(str(TESTS / "benchmarks" / "cluster.py"))
+    U = cluster["cluster"](16).unavailability().approximate(RATES)
+    values = {name: x * (1e-5 if name.startswith("lambda") else 1) for name, x in cluster["VALUES"].items()}
+    assert len(U.expr.args) == 2
+    assert abs(U.compare(values).error) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "text, small, orders, expected",
+    [
+        ("1 - (1 - exp(-x))/x", "x", 2, "x/2 - x^2/6"),
+        ("(1 + x)^2", "x", 5, "1 + 2*x + x^2"),
+        ("x*y + x^3 + a*y^2", "x,y", 1, "x*y + a*y^2"),
+        ("x/(x + y)", "x,y", 1, "x/(x + y)"),
+        ("x*log(x) + x^2", "x", 1, "x*log(x)"),
+        ("exp(-a/x)*(1 + x)", "x", 1, "exp(-a/x)"),
+        ("sin(a)^2 + cos(a)^2 - 1 + x", "x", 1, "x"),
+        ("lowergamma(1/2, x)", "x", 1, "2*sqrt(x)"),
+    ],
+)
+def test_typed_formulas(text, small, orders, expected):
+    assert same(sc.Formula(text).approximate(small, orders=orders), expected)
+
+
+def test_roots_are_expanded_by_a_balance_of_powers():
+    positive = [sc.Condition("lambda > 0", "a rate"), sc.Condition("tau > 0", "a duration")]
+    best = sc.Formula("exp(lambda*T) - 1 - lambda*T - lambda*tau", conditions=positive).solve("T", 0)
+    assert same(best.approximate("tau", orders=2), "sqrt(2*tau/lambda) - tau/3")
+    assert same(sc.Formula("x + x^3 + sin(x)").solve("x", "y").approximate("y", orders=2), "y/2 - 5*y^3/96")
+
+
+def test_an_order_that_depends_on_a_parameter_gives_cases():
+    found = (sc.Weibull("k", 1).failure("t") + sc.Formula("t")).approximate("t")
+    assert found(t=0.01, k=[0.5, 1, 2]) == pytest.approx([0.1, 0.02, 0.01])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_chains_approach_their_leading_terms(seed):
+    draw = random.Random(seed)
+    count = draw.randint(4, 8)
+    edges = [(n, (n + 1) % count) for n in range(count)] + [tuple(draw.sample(range(count), 2)) for _ in range(count)]
+    rates = {edge: f"{draw.randint(1, 4)}*{draw.choice(['a', 'b', 'a*b', 'm', 'm', '1', '(a + m)'])}" for edge in edges}
+    chain = sc.MarkovChain(rates, up=range(count - 2), start=0)
+    for measure in (chain.unavailability, chain.mttf, chain.failure_frequency):
+        exact = measure(kind="closed")
+        small = [name for name in "ab" if name in chain.parameters]
+        values = {name: {"a": 1e-7, "b": 3e-7, "m": 2}[name] for name in chain.parameters}
+        for kind, (orders, bound) in zip(("implicit", "stepwise"), ((1, 1e-4), (2, 1e-9)), strict=True):
+            found = measure(kind=kind).approximate(small, orders=orders)
+            assert found(values) == pytest.approx(exact(values), rel=bound, abs=0)
+            assert found(values) == pytest.approx(exact.approximate(small, orders=orders)(values), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize(
+    "arguments, options, message",
+    [
+        ((), {}, "Name the small"),
+        (("lamda",), {}, "Did you mean"),
+        (("lambda/mu",), {}, "substitute first"),
+        (("mu", "1/mu"), {}, "both small and large"),
+        (("mu",), {"orders": 0}, "whole number"),
+    ],
+)
+def test_bad_input_is_explained(duplex, arguments, options, message):
+    with pytest.raises(sc.SymcoreError, match=message):
+        duplex.availability().approximate(*arguments, **options)
+
+
+def test_what_has_no_series_is_refused():
+    with pytest.raises(sc.SymcoreError, match="No sure approximation"):
+        sc.Formula("sin(1/x)").approximate("x")
+
+
+def test_long_floats_print_as_decimals():
+    rates = {(2, 1): 2 / 8760, (1, 0): 1 / 8760, (1, 2): 1 / 24, (0, 1): 1 / 24}
+    chain = sc.MarkovChain(rates, up=[2, 1], start=2)
+    assert repr(chain.availability()) == "K_G = 0.999985069835843"
+    for formula in (chain.reliability(), chain.availability("t"), 1 - chain.reliability()):
+        assert max(abs(number.p) for number in formula.expr.atoms(sp.Rational) | {sp.S.One}) == 1
+        assert float(formula.expr.subs("t", 5000)) == pytest.approx(formula(t=5000), rel=1e-11)
+    assert chain.unreliability()(t=1e-3) == pytest.approx((1e-3 / 8760) ** 2, rel=1e-4)  # computed exactly
+    assert sc.Formula("mu/(lambda + mu)").subs(lambda_=1 / 8760).expr.has(sp.Float)
+    assert not sc.Formula("mu/(lambda + mu)").subs(lambda_=0.000114).expr.has(sp.Float)
+    assert str(sc.Formula("1 - x").subs(x=1e-20 / 3).expr).startswith("0.99999999999999999999666")

@@ -124,7 +124,9 @@ def _ranked(model: Structure, kind: str, values: Mapping[str, float], time: str)
     """Nothing where a value is missing, or the structure has no such importance."""
     at = _time_of(model, time)
     with suppress(SymcoreError):
-        return model.importance(kind, at)({x: values[x] for x in (*model.parameters, at) if x in values})
+        return model.importance(kind, at)(
+            {x: values[x] for x in (*model.parameters, *([at] if at else [])) if x in values}
+        )
     return {}
 
 
@@ -142,7 +144,7 @@ def against_enumeration(
     states = dict(zip(plan.leaves, np.indices([2] * len(plan.leaves)).reshape(len(plan.leaves), -1), strict=True))
     for key, (side, when) in sides.items():
         if (value := found.get(key)) is not None:
-            weights = np.asarray(plan.is_down(states) == side, dtype=float)
+            weights = (plan.is_down(states) == side).astype(float)
             for leaf, chances in layout.leaf_chances(when).items():
                 tails = [Formula(chances.sides[each] or chances.expr(each)) for each in (UP, DOWN)]
                 weights *= np.array([x({name: values[name] for name in x.parameters}) for x in tails])[states[leaf]]

@@ -87,7 +87,7 @@ def _read_block(name: str, given: Any) -> list[Link]:
             raise SymcoreError(f"The block {name!r} must have the two nodes that it joins, as in ('in', 'x').")
         if pair[0] == pair[1]:
             raise SymcoreError(f"The block {name!r} joins {pair[0]!r} to itself. Give it two different nodes.")
-        links.append((name, *pair))
+        links.append((name, pair[0], pair[1]))
     return links
 
 

@@ -99,7 +99,8 @@ class Derivation:
             own = {side: x for side, x in enumerate(self.tails[leaves[0]]) if x in used and x != each.expr(side)}
             if own and each.inner:
                 prefix = f"{self._prefix}{self._names[leaves[0]]}."
-                steps += Derivation(*each.inner, self._time, self._taken, prefix).of_top(own)
+                layout, chances = each.inner
+                steps += Derivation(layout, chances, self._time, self._taken, prefix).of_top(own)
             elif own:
                 who = f"each of {self._said(leaves)}" if len(leaves) > 1 else self._said(leaves)
                 known = (equation(letter, each.expr(side)) for side, letter in own.items())

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,9 @@ from symcore.structure.ordering import Orders
 
 MOST_NODES = 2**24
 
+_MOST_AT_FIRST = 20_000
 # (nodes allowed, orders tried): the orders that came furthest get more room.
-_ROUNDS = ((2**15, 1), (2**18, 6), (2**20, 3), (MOST_NODES, 1))
+_ROUNDS = ((2**18, 6), (2**20, 2), (MOST_NODES, 1))
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,12 @@ class Space:
         from oxidd.zbdd import ZBDDManager
 
         self.order = order
-        self.manager: Any = (ZBDDManager if of_sets else BDDManager)(nodes, max(2**12, min(nodes // 8, 2**21)), 1)
+        kind: Any = ZBDDManager if of_sets else BDDManager
+        # With a small cache, an operation repeats its work without end and makes no node to show for it.
+        self.manager = kind(nodes, min(nodes // 2, 2**22), 1)
         self.manager.add_vars(len(order))
         make = self.manager.singleton if of_sets else self.manager.var
-        self.variables = {node: make(place) for place, node in enumerate(order)}
+        self.variables: dict[int, Any] = {node: make(place) for place, node in enumerate(order)}
 
     def kept(self, roots: Sequence[Any]) -> Diagram:
         """The diagram of these roots. OxiDD hands over many nodes at once only in a file, level by level."""
@@ -109,7 +112,7 @@ def within_limit(what: str, remedy: str) -> Iterator[None]:
 
 def room_for(diagram: Diagram) -> int:
     """Enough nodes for whatever is made from a diagram, if it is not large itself."""
-    return min(MOST_NODES, max(2**18, 4 * len(diagram) * len(diagram.levels)))
+    return min(MOST_NODES, max(2**16, 4 * len(diagram) * len(diagram.levels)))
 
 
 def diagram_of(module: Module) -> Diagram:
@@ -117,10 +120,12 @@ def diagram_of(module: Module) -> Diagram:
     orders = Orders(module).rules
     progress = dict.fromkeys(range(len(orders)), len(module.gates))
     least = gate.need * (len(gate.inputs) - gate.need + 1) if (gate := module.plain) else 0  # a vote's size is known
-    for nodes, tries in (each for each in _ROUNDS if each[0] > least):
+    first = min(_MOST_AT_FIRST, 2**8 + 8 * len(module.gates) * len(module.inputs))
+    for nodes, tries in (each for each in ((first, 1), *_ROUNDS) if each[0] > least):
         for choice in sorted(progress, key=lambda choice: -progress[choice])[:tries]:
-            space = Space(orders[choice](), min(nodes, MOST_NODES))
-            progress[choice], top = _built(module, space)
+            # A manager that is nearly full collects garbage in another thread, and crawls meanwhile.
+            space = Space(orders[choice](), min(4 * nodes, MOST_NODES))
+            progress[choice], top = _built(module, space, nodes)
             if top is not None:
                 return space.kept([top])
             del space
@@ -131,30 +136,37 @@ def diagram_of(module: Module) -> Diagram:
     )
 
 
-def _built(module: Module, space: Space) -> tuple[int, Any]:
-    """How many gates found room, and the top's function if all did."""
+class _Outgrown(Exception):
+    pass
+
+
+def _built(module: Module, space: Space, nodes: int) -> tuple[int, Any]:
+    """How many gates were built before the count of `nodes` was passed, and the top's function if all were."""
     from oxidd.util import DDMemoryError
+
+    def checked(operation: Callable[..., Any], *operands: Any) -> Any:
+        if space.manager.approx_num_inner_nodes() > nodes or space.manager.gc_count():
+            raise _Outgrown
+        return operation(*operands)
 
     functions = dict(space.variables)
     for done, (node, gate) in enumerate(module.gates.items()):
         try:
-            functions[node] = _gate(gate, [functions[each] for each in gate.inputs], space.manager)
-        except DDMemoryError:
-            return done, None
-        if space.manager.gc_count():  # it is nearly full, and would go on by fits and starts
+            functions[node] = _gate(gate, [functions[each] for each in gate.inputs], space.manager, checked)
+        except (DDMemoryError, _Outgrown):
             return done, None
     return len(module.gates), functions[module.top]
 
 
-def _gate(gate: Gate, inputs: list[Any], manager: Any) -> Any:
+def _gate(gate: Gate, inputs: list[Any], manager: Any, checked: Callable[..., Any]) -> Any:
     if gate.need in (NOT, XOR):
-        return ~inputs[0] if gate.need == NOT else inputs[0] ^ inputs[1]
+        return checked(operator.invert if gate.need == NOT else operator.xor, *inputs)
     # From the bottom up, each step only adds nodes above those that there are.
     inputs.sort(key=lambda function: -(function.node_level() or 0))
     if gate.is_or or gate.is_and:
-        return reduce(operator.or_ if gate.is_or else operator.and_, inputs)
+        return reduce(partial(checked, operator.or_ if gate.is_or else operator.and_), inputs)
     at_least = [manager.true()] + [manager.false()] * gate.need
     for seen, function in enumerate(inputs, start=1):
         for count in range(min(seen, gate.need), max(0, gate.need - len(inputs) + seen - 1), -1):
-            at_least[count] = function.ite(at_least[count - 1], at_least[count])
+            at_least[count] = checked(function.ite, at_least[count - 1], at_least[count])
     return at_least[-1]

@@ -36,7 +36,7 @@ class Drawn(Structure):
                 f"{suggestion(name, names)} Its parts are {listing(names)}."
             )
         read: dict[int, Part] = {}
-        parts = {}
+        parts: dict[int, Part] = {}
         for node, name in enumerate(names):
             if name not in self.parts:
                 parts[node] = OwnParameter(canonical_name(name), side)

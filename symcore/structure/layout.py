@@ -131,15 +131,13 @@ class Layout(Part):
 
     def flow(self, tails: Mapping[int, textbook.Tails], failures: Mapping[int, sp.Expr]) -> sp.Expr | None:
         """Σ ω_i·∂U/∂Q_i as the books write it, if no part's failure can help."""
-        own = {self.parts[leaf]: (sp.Dummy(), sp.Dummy()) for leaf in tails}
-        texts = None if self.plan.helping else textbook.written(self.plan, {x: own[self.parts[x]] for x in tails})
-        if texts is None:
+        first = {self.parts[leaf]: leaf for leaf in reversed(list(tails))}
+        own = {leaf: (sp.Dummy(), sp.Dummy()) for leaf in first.values()}
+        alike = {leaf: own[first[self.parts[leaf]]] for leaf in tails}
+        if self.plan.helping or (texts := textbook.written(self.plan, alike)) is None:
             return None
-        first = {self.parts[leaf]: leaf for leaf in reversed(tails)}
-        values = {letter: x for part, leaf in first.items() for letter, x in zip(own[part], tails[leaf], strict=True)}
-        return sp.Add(
-            *(failures[leaf] * slope(texts[DOWN], *own[part]).xreplace(values) for part, leaf in first.items())
-        )
+        values = {letter: x for leaf in own for letter, x in zip(own[leaf], tails[leaf], strict=True)}
+        return sp.Add(*(failures[leaf] * slope(texts[DOWN], *own[leaf]).xreplace(values) for leaf in own))
 
     # Its first failure
 

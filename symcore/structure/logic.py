@@ -177,7 +177,7 @@ def _merged(gates: Mapping[int, Gate], top: int, kept: set[int]) -> dict[int, Ga
             continue
         gate = gates[node]
         if (is_or := gate.is_or) or gate.is_and:
-            inputs, rest = {}, list(gate.inputs[::-1])
+            inputs, rest = dict[int, None](), list(gate.inputs[::-1])
             while rest:
                 inner = gates.get(each := rest.pop())
                 if inner and len(users[each]) == 1 and each not in kept and (inner.is_or if is_or else inner.is_and):
@@ -193,9 +193,9 @@ def _merged(gates: Mapping[int, Gate], top: int, kept: set[int]) -> dict[int, Ga
 def _group(gates: dict[int, Gate], tops: set[int], fresh: int) -> None:
     """Make a module of the independent inputs that always stand together, under ORs alone or under ANDs alone."""
     together = defaultdict(list)
-    for node, users in _users(gates).items():
+    for node, own in _users(gates).items():
         if node in tops or node not in gates:
-            together[tuple(users)].append(node)
+            together[tuple(own)].append(node)
     for users, members in together.items():
         if len(members) == 1 or (len(users) == 1 and len(gates[users[0]].inputs) == len(members)):
             continue

@@ -166,7 +166,8 @@ def mttf(layout: Layout, kind: str | None, whole_chain: Callable[[], MarkovChain
     # The reliability of a chain has roots in it, which its mean has not.
     area = None if any(isinstance(part, Solved) and part.has_stages for part in parts) else _area(lasting, name)
     if area is None or area.kind != (kind or "closed"):
-        for chain in filter(None, (whole_chain, partial(lasting.joint_chain, most=MOST_STATES_FOR_A_MEAN))):
+        joint: Callable[[], MarkovChain] = partial(lasting.joint_chain, most=MOST_STATES_FOR_A_MEAN)
+        for chain in [whole_chain, joint] if whole_chain else [joint]:
             with suppress(SymcoreError):
                 return of(Solved(chain()))
     area = _area(lasting, name) if area is None else area

@@ -120,7 +120,7 @@ class OwnParameter(Chance):
         self.parameters, self.side = (name,), side
 
     @cached_property
-    def value(self) -> sp.Expr:  # type: ignore[override]
+    def value(self) -> sp.Expr:
         return sp.Symbol(self.parameters[0])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 from symcore.structure.diagrams import Diagram, diagram_of
 from symcore.structure.logic import ALWAYS, NOT, XOR, Module
@@ -69,8 +70,8 @@ class Plan:
                     signs.setdefault(each, set()).update(passed)
         return {leaf for leaf in self.leaves if False in signs[leaf]}
 
-    def is_down(self, failed: Mapping[int, bool]) -> bool:
-        """The state of the structure, from that of each leaf."""
+    def is_down(self, failed: Mapping[int, Any]) -> Any:
+        """The state of the structure, from that of each leaf; or arrays of such."""
         values = {self.top: self.top == ALWAYS, **failed}
         for module in self.modules.values():
             for node, (need, inputs) in module.gates.items():

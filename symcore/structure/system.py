@@ -132,8 +132,10 @@ class _Split:
                 members = [sharing, *(member for member in members if not _pooled(member))]
         inputs = []
         for member in members:
-            is_unit = isinstance(member, Component)
-            inputs += [self._leaf(member) for _ in range(member.count)] if is_unit else [self._gate(member)]
+            if isinstance(member, Component):
+                inputs += [self._leaf(member) for _ in range(member.count)]
+            else:
+                inputs.append(self._gate(member))
         return self._logic.at_least(1 if is_series else len(inputs) - system.needed + 1, inputs)
 
 

@@ -48,9 +48,13 @@ def module_written(plan: Plan, module: Module, tails: Mapping[int, Tails]) -> Ta
 
 def _series(inputs: Sequence[Tails]) -> Tails:
     up = sp.Mul(*(up for up, _ in inputs))
-    if len(decays := [factor for factor in sp.Mul.make_args(up) if isinstance(factor, sp.exp)]) > 1:
+    if len(decays := [factor for factor in sp.Mul.make_args(up) if _is_plain_decay(factor)]) > 1:
         up = up / sp.Mul(*decays) * sp.exp(sp.factor_terms(sp.Add(*(factor.args[0] for factor in decays))))
     return up, 1 - up
+
+
+def _is_plain_decay(factor: sp.Expr) -> bool:
+    return isinstance(factor, sp.exp) and all(power.exp.is_Integer for power in factor.atoms(sp.Pow))
 
 
 def _parallel(inputs: Sequence[Tails]) -> Tails:

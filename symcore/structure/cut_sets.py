@@ -38,8 +38,12 @@ class CutSets(Collection[frozenset[str]]):
     `count` is their number, however large, and `by_order` gives the number of each size.
     """
 
-    def __init__(self, plan: Plan, names: Mapping[int, str], max_order: int | None) -> None:
-        self._names, self._most = names, len(plan.leaves) if max_order is None else max_order
+    def __init__(
+        self, plan: Plan, names: Mapping[int, str], max_order: int | None, weights: Mapping[int, int] | None = None
+    ) -> None:
+        """With `weights`, the size of a set is the sum of those of its leaves; a leaf without one is in no set."""
+        weights = dict.fromkeys(plan.leaves, 1) if weights is None else weights
+        self._names, self._most = names, sum(weights.values()) if max_order is None else max_order
         # A family is (first, high, low): each set of `first` joined to each of `high`, and then the sets of `low`.
         self._families: list[tuple[int, int, int]] = [(0, 0, 0)] * 2
         self._sizes: list[dict[int, int]] = [{}, {0: 1}]
@@ -49,7 +53,7 @@ class CutSets(Collection[frozenset[str]]):
             family[leaf] = len(self._families)
             self._leaves[family[leaf]] = leaf
             self._families.append((0, 0, 0))
-            self._sizes.append({1: 1} if self._most else {})
+            self._sizes.append({weights[leaf]: 1} if weights.get(leaf, self._most + 1) <= self._most else {})
         for top, module in plan.modules.items():
             family[top] = self._of_module(plan, module, family)
         self._root = family.get(plan.top, _EMPTY if plan.top == ALWAYS else _NONE)
@@ -96,13 +100,14 @@ class CutSets(Collection[frozenset[str]]):
             fitting = (own for own in self._sizes[first] if size - own in self._sizes[high])
             tasks += [(chosen, (first, own, (high, size - own, rest))) for own in fitting]
 
-    def _listed(self) -> Iterator[Sequence[str]]:
+    def as_lists(self) -> Iterator[Sequence[str]]:
+        """The sets, with the names in each in the order of the structure."""
         for size, count in self.by_order.items():
             for leaves in sorted(self._of_size(size)) if count <= _MOST_SORTED else self._of_size(size):
                 yield [self._names[leaf] for leaf in leaves]
 
     def __iter__(self) -> Iterator[frozenset[str]]:
-        return map(frozenset, self._listed())
+        return map(frozenset, self.as_lists())
 
     def __len__(self) -> int:
         if self.count >= 2**63:
@@ -142,7 +147,7 @@ class CutSets(Collection[frozenset[str]]):
 
     @cached_property
     def _first(self) -> list[str]:
-        return ["{" + ", ".join(names) + "}" for names in islice(self._listed(), _MOST_SHOWN)]
+        return ["{" + ", ".join(names) + "}" for names in islice(self.as_lists(), _MOST_SHOWN)]
 
     def __repr__(self) -> str:
         more = f" and {self.count - _MOST_SHOWN:,} more" * (self.count > _MOST_SHOWN)

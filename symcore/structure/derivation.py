@@ -128,11 +128,15 @@ class Derivation:
         diagrams = [
             plan.diagram(x) for x in plan.modules.values() if not (x.plain and (x.plain.is_or or x.plain.is_and))
         ]
-        return Step(
-            f"The {len(plan.leaves):,} independent parts form {len(plan.modules):,} modules that share nothing. "
-            f"Of these, {len(plan.modules) - len(diagrams):,} are in series or in parallel, and are products. "
-            f"The rest are summed exactly over decision diagrams, with {sum(map(len, diagrams)):,} nodes in all."
-        )
+        reason = f"Split the {len(plan.leaves):,} independent parts into modules that share nothing."
+        if len(diagrams) < len(plan.modules):
+            reason += " A series or a parallel is a product."
+        if diagrams:
+            reason += (
+                " A vote, or a module with shared parts, is summed exactly over its decision diagram; "
+                f"those have {sum(map(len, diagrams)):,} nodes in all."
+            )
+        return Step(reason)
 
 
 def merged(*derivations: Iterable[Step]) -> list[Step]:

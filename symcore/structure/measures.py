@@ -1,9 +1,11 @@
 """A layout's measures as formulas, with their names, steps and conditions."""
 
+import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
+from itertools import islice
 
 import sympy as sp
 
@@ -12,12 +14,14 @@ from symcore.algebra.derivatives import differentiate
 from symcore.algebra.parsing import parameters_of
 from symcore.errors import SymcoreError, listing
 from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula.origin import Order, Origin
 from symcore.laws import Curves, not_negative
 from symcore.laws.tables import transform
 from symcore.markov.chain import MarkovChain
 from symcore.numeric.forms import Forms
 from symcore.numeric.layers import Layers
 from symcore.structure.circuit import Circuit
+from symcore.structure.cut_sets import CutSets
 from symcore.structure.derivation import Derivation, merged
 from symcore.structure.direct import direct
 from symcore.structure.layout import Layout, blamed, conditions_of, neatest
@@ -25,6 +29,8 @@ from symcore.structure.parts import DOWN, NO_RATE, UP, OwnParameter, Solved, own
 
 MOST_STATES_FOR_A_MEAN = 2000
 _LONGEST_ROOT = 12
+_MOST_NAMED = 300
+_STEPS_IN_AN_ORDER = 60
 
 
 def named(letter: str, time: sp.Expr) -> sp.Expr:
@@ -66,7 +72,22 @@ def probability(layout: Layout, side: int, time: sp.Expr, letter: str, title: st
     def steps() -> list[Step]:
         return Derivation(layout, chances, time, taken_by(layout, time)).of_top({side: name})
 
-    return result(layout, forms, name, title, steps, conditions_of(chances), time)
+    return _by_cut_sets(result(layout, forms, name, title, steps, conditions_of(chances), time), layout, time)
+
+
+def _by_cut_sets(formula: Formula, layout: Layout, time: sp.Expr) -> Formula:
+    """The formula, able to tell `approximate` which cut sets stand behind its terms."""
+
+    def paths(order: Order) -> Iterator[tuple[sp.Expr, str]]:
+        down = {leaf: each.expr(DOWN) for leaf, each in layout.leaf_chances(time).items()}
+        orders = {expr: order(expr) for expr in set(down.values())}
+        weights = {leaf: round(_STEPS_IN_AN_ORDER * orders[x]) for leaf, x in down.items() if 0 <= orders[x] < math.inf}
+        by_name = {layout.names[leaf]: expr for leaf, expr in down.items()}
+        with suppress(SymcoreError):
+            for names in islice(CutSets(layout.plan, layout.names, None, weights).as_lists(), _MOST_NAMED):
+                yield sp.Mul(*map(by_name.get, names)), f"the cut set {{{', '.join(names).replace('`', chr(39))}}}"
+
+    return formula.coming_from(Origin(paths=paths))
 
 
 def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:
@@ -104,7 +125,7 @@ def frequency(layout: Layout, time: sp.Expr, kind: str | None) -> Formula:
         return derivation.of_frequency(name, layout.each(lambda part: part.frequency(time)))
 
     title = "Failure frequency" + " in time" * (time is not sp.oo)
-    return result(layout, rate.forms, name, title, steps, rate.conditions, time)
+    return _by_cut_sets(result(layout, rate.forms, name, title, steps, rate.conditions, time), layout, time)
 
 
 def mean_time(layout: Layout, side: int, kind: str | None) -> Formula:

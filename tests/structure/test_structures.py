@@ -152,6 +152,18 @@ def test_a_large_tree_evaluates_differentiates_pickles_and_exports(tmp_path):
             tree.unavailability()(values | bad)
 
 
+def test_the_dominant_cut_sets_come_without_the_closed_form():
+    tree = ring(50)
+    assert len(tree.unavailability().approximate(*tree.names).expr.args) == 50
+    pair = sc.System(sc.Component("unit", "lambda", "mu", count=2), needed=1, crews=1)
+    gates = {"top": ("or", ["pair", "both"]), "both": ("and", ["a", "b"])}
+    found = sc.FaultTree(gates, {"pair": pair, "a": "lambda", "b": 0.5}).unavailability().approximate("lambda")
+    assert found.expr == sp.Symbol("lambda") / 2
+    assert [step.reason for step in found.steps if "cut set" in step.reason] == [
+        "The term in `lambda` comes from the cut set {a, b}."
+    ]
+
+
 def test_cut_sets_are_counted_without_being_listed():
     gates = {f"g{i}": ("or", [f"e{i}_{j}" for j in range(10)]) for i in range(20)}
     sets = sc.FaultTree({"top": ("or", ["all", "x"]), "all": ("and", list(gates)), **gates}).cut_sets()

@@ -38,6 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--measures", type=typed, action="append", metavar="a,b", help="only these, as in availability,mttf"
     )
+    parser.add_argument(
+        "--small", type=typed, action="append", metavar="a,b", help="also give the leading terms as these fall to 0"
+    )
+    parser.add_argument("--orders", type=int, metavar="N", help="how many orders --small keeps (default: 1)")
     add_output(parser)
     add_reading(parser)
 
@@ -52,6 +56,8 @@ def run(options: argparse.Namespace) -> int:
     check_output(options)
     if options.up and not any(names.strip(", ") for names in options.up):
         raise SymcoreError("--up names no state. List the up states, as in --up a,b, or leave it out.")
+    if options.orders is not None and not options.small:
+        raise SymcoreError("--orders belongs to an approximation. Name the small parameters, as in --small lambda.")
     settings = read_settings(options.set, options.decimal)
     file = read_model(
         options.model, up=options.up, start=options.start, time=options.time, top=options.top, **reading(options)
@@ -60,6 +66,10 @@ def run(options: argparse.Namespace) -> int:
         solution = solve_model(file, settings, options.measures)
     except SymcoreError as error:
         raise SymcoreError(f"{options.model}: {error}") from None
+    if options.small:
+        from symcore.report.approximations import add_approximations
+
+        add_approximations(solution, options.small, 1 if options.orders is None else options.orders)
     checks = check_solution(solution)
     if solution.is_structure:
         from symcore.report.structures import against_enumeration

@@ -67,13 +67,21 @@ def may_invert(graph: Graph) -> bool:
 
 @lru_cache(maxsize=1024)
 def passage_curve(chain: Subchain) -> sp.Lambda | None:
-    count, rates = len(chain.states), {(source, target): rate for source, target, rate in chain.rates}
-    if not may_invert(Graph(range(count), rates)):
+    if not may_invert(Graph(range(len(chain.states)), {(source, target): x for source, target, x in chain.rates})):
         return None
-    leaks = {(state, count): leak for state, leak in enumerate(chain.leaks) if leak != 0}
-    graph = Graph(range(count + bool(leaks)), rates | leaks)
-    forms = measures.at_time(graph, dict(enumerate(chain.weights)), _AGE, "P", None)
+    forms = measures.at_time(_leaking(chain), dict(enumerate(chain.weights)), _AGE, "P", None)
     return sp.Lambda(_AGE, forms.shown) if forms.kind == "closed" else None
+
+
+def passage_call(chain: Subchain, age: sp.Expr) -> sp.Expr:
+    """The same curve as a call of the solver of Markov chains."""
+    return measures.at_time(_leaking(chain), dict(enumerate(chain.weights)), age, "P", "implicit").shown
+
+
+def _leaking(chain: Subchain) -> Graph:
+    count, rates = len(chain.states), {(source, target): rate for source, target, rate in chain.rates}
+    leaks = {(state, count): leak for state, leak in enumerate(chain.leaks) if leak != 0}
+    return Graph(range(count + bool(leaks)), rates | leaks)
 
 
 def written(factor: Factor) -> sp.Expr | None:

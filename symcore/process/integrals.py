@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -13,7 +14,7 @@ from symcore.laws import Curves
 from symcore.laws.incomplete import AbstractCurves, MeanOnlyCurves
 from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.path_integrals import path_integral
-from symcore.process.closed import closed_form, written
+from symcore.process.closed import closed_form, passage_call, written
 from symcore.process.letters import Letters
 from symcore.process.tables import Operands, Table
 from symcore.process.terms import Density, Factor, Loop, Mass, Nested, Passage, Subchain, Term, nested, shortened
@@ -142,6 +143,14 @@ class Integrals:
             letter, parts = ("GHV", source.states) if isinstance(source, Subchain) else ("rWN", source.chances)
             self._functions[source] = [sp.Function(self.letters.numbered(letter)) for _ in parts]
         return self._functions[source]
+
+    def expandable(self, expr: sp.Expr) -> sp.Expr:
+        """The expression with integrals for the kernel's calls, and the solver of Markov chains for their chains."""
+        expr = expr.xreplace({call: self._spelled(bare)[1] for bare, call in self._calls.items() if expr.has(call)})
+        for chain, names in self._functions.items():
+            if isinstance(chain, Subchain):
+                expr = expr.replace(names[0], partial(passage_call, chain))
+        return expr
 
     def definitions(self, *exprs: sp.Basic) -> list[sp.Eq]:
         """The equations that fix the names in these expressions."""

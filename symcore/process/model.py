@@ -306,6 +306,7 @@ class Process(Model):
             regenerations,
             self.parameters,
             tuple(not_negative(self._start.values(), "a probability of the start cannot be negative")),
+            frozenset(() if self.up is None else self.states).difference(self.up or ()),
         )
 
     @cached_property

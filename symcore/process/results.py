@@ -21,12 +21,14 @@ from symcore.markov.measures import indicator
 from symcore.markov.results import Wording
 from symcore.markov.routes import check_kind
 from symcore.numeric.forms import Forms
+from symcore.numeric.small import inverse
 from symcore.process.clockwork import Reward
 from symcore.process.embedded import Embedded
 from symcore.process.equations import Earning, Equations, inversion_steps
 from symcore.process.in_time import TRANSFORMED, InTime
 from symcore.process.integrals import Integrals, TooDeep
 from symcore.process.letters import Letters
+from symcore.process.origin import origin_of
 from symcore.process.regenerations import Regenerations
 from symcore.steps import Condition, Step, equation
 
@@ -38,6 +40,7 @@ class Results:
     regenerations: Regenerations
     accepts: tuple[str, ...]
     conditions: tuple[Condition, ...] = ()
+    down: Collection[State] = ()
 
     def mean(self, reward: Reward, words: Wording, time: sp.Expr, kind: str | None, tolerance: float) -> Formula:
         """The rate of a reward at a time, or at `sympy.oo` in the long run. The `reason` says what it is."""
@@ -50,9 +53,9 @@ class Results:
             forms = solver.long_run(reward)
         steps = partial(equations.long_run, name, earning)
         general = equations.general_level(name)
-        return self._formula(
-            forms, name, words.title, steps, equations, general, self._lasting(words.steady not in "RQ"), kind
-        )
+        lasting = self._lasting(words.steady not in "RQ")
+        formula = self._formula(forms, name, words.title, steps, equations, general, lasting, kind)
+        return self._from(formula, lambda solver: solver.long_run(reward))
 
     def per_failure(self, states: Reward, failures: Reward, word: str, kind: str | None) -> Formula:
         """The long-run time in the up or the down states, over the number of failures."""
@@ -62,7 +65,8 @@ class Results:
         top = Earning(states, equations.letters.base("KAX" if word == "up" else "UAX"), f"the chance of being {word}")
         steps = partial(equations.long_run, name, top, Earning(failures, "omega", ""))
         general = equations.general_level(name, per_failure=True)
-        return self._formula(forms, name, f"Mean {word} time", steps, equations, general, self._lasting(False), kind)
+        formula = self._formula(forms, name, f"Mean {word} time", steps, equations, general, self._lasting(False), kind)
+        return self._from(formula, lambda solver: solver.per_event(states, failures))
 
     def time_to_failure(self, up: Collection[State], kind: str | None) -> Formula:
         """The mean time in the up states, where no down state is left."""
@@ -71,9 +75,10 @@ class Results:
             forms = solver.time_to_end(up)
         working = Earning(Reward(indicator(up)), equations.letters.base("RAX"), "the chance of no failure")
         steps = partial(equations.time_to_failure, name, working, up)
-        return self._formula(
+        formula = self._formula(
             forms, name, "Mean time to failure", steps, equations, [equations.general_time()], (), kind
         )
+        return self._from(formula, lambda solver: solver.time_to_end(up))
 
     def transform(self, reward: Reward, words: Wording, s: sp.Expr) -> Formula:
         self.require_laws()
@@ -84,6 +89,17 @@ class Results:
         name, title = sp.Function(f"{words.in_time}^*")(s), f"{words.title}: the Laplace transform"
         steps = partial(equations.renewal, earning, transformed=True)
         return self._formula(forms, name, title, steps, equations, [equations.general_renewal(earning)], [converges])
+
+    def _from(self, formula: Formula, solve: Callable[[Embedded], Forms]) -> Formula:
+        """The formula, which `approximate` may solve again with every integral written out."""
+
+        def equal() -> sp.Expr | None:
+            if formula.kind != "implicit":
+                return None
+            with self._solving("x", "stepwise") as (solver, equations):
+                return equations.integrals.expandable(solve(solver).computed)
+
+        return formula.coming_from(origin_of(self.regenerations, self.down, equal))
 
     def equations(self, reward: Reward, words: Wording) -> Step:
         steps = self._equations(words).renewal(Earning(reward, words.in_time, words.reason))
@@ -134,7 +150,16 @@ class Results:
         formula = self._formula(
             forms, name, f"{words.title} in time", steps, equations, general, conditions, None, time
         )
-        return formula.tending_to(level, time)
+
+        def by_transform() -> sp.Expr | None:
+            if forms.kind != "implicit" or any(hasattr(call.routine, "expandable") for call in forms.shown.atoms(Call)):
+                return None
+            with self._solving("x", "stepwise") as (other, own):
+                return inverse(
+                    own.integrals.expandable(other.transform(reward, TRANSFORMED).computed), TRANSFORMED, time
+                )
+
+        return formula.coming_from(origin_of(self.regenerations, self.down, by_transform)).tending_to(level, time)
 
     def _equations(self, words: Wording | None = None, time: sp.Expr = sp.S.Zero) -> Equations:
         clockwork, t = self.regenerations.clockwork, sp.Dummy()

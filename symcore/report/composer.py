@@ -101,6 +101,13 @@ class Composer:
             inputs = [span for source in given for span in (Span(source, True), Span(", "))]
             self.elements.append(Paragraph([Span("With "), *inputs] if inputs else [Span("In numbers,")]))
             self.elements.append(Display(worked.equations(self._names)))
+            if found := worked.comparison:
+                exact, error = Span(_number(found.exact), True), Span(_number(float(f"{found.error:.2g}")), True)
+                self.elements.append(
+                    Paragraph(
+                        [Span("The exact value is "), exact, Span(", so the relative error is "), error, Span(".")]
+                    )
+                )
 
     def _shown_as(self, step: Step) -> str | None:
         """The number of a step that the page has already, as a step or as an earlier result."""

@@ -28,6 +28,8 @@ class Measure:
     value: float | None = None
     missing: tuple[str, ...] = ()
     problem: str = ""
+    approximation: Formula | None = None
+    comparison: Any = None  # of the approximation's value with `value`
 
 
 @dataclass

@@ -26,7 +26,7 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
     elif hasattr(file.model, "events"):
         from symcore.report.processes import add_process
 
-        add_process(report, file.model, describe(file.model))
+        add_process(report, file.model, describe(file.model, "“{}”".format))
     elif isinstance(file.model, ActivityNetwork):
         report.graph(file.model, "The network of activities")
     elif hasattr(file.model, "cut_sets") and hasattr(file.model, "draw"):
@@ -46,6 +46,11 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
         exported.add(name)
         is_worked = measure.value is not None and not (formula.body.is_Integer and formula.kind == "closed")
         report.formula(formula, values_for(formula, solution.values) if is_worked else None, export=name)
+        if (short := measure.approximation) is not None:
+            values = values_for(formula, solution.values) | values_for(short, solution.values)
+            exported.add(name := _function_name(f"{key}_approx", exported))
+            short = short.replace(title=f"{formula.title}, approximately")
+            report.formula(short, values if measure.comparison else None, export=name)
     if solution.trial_note:
         report.text(solution.trial_note)
     for check in checks:
@@ -61,7 +66,7 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
 
 
 def _add_chain(report: Report, chain: MarkovChain) -> None:
-    report.text(describe(chain).replace("`", "'"))
+    report.text(describe(chain, "“{}”".format))
     if len(chain.transitions) <= _MOST_TRANSITIONS:
         report.graph(chain, "The state graph")
         # A cell that is not a str shows as plain text, whatever it holds.

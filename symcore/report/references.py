@@ -63,6 +63,9 @@ def _against_generator(solution: Solution) -> Iterator[Check]:
                 label = f"{key} at trial values" if measure.missing else key
                 yield Check(label, value, references[key], source, "ours", tolerance)
                 checked = True
+    valued = [key for key, measure in solution.measures.items() if measure.value is not None and key != "reward_rate"]
+    if chain.time and (unchecked := [key for key in valued if key not in references]):
+        solution.notes.append(f"The second route gave no sure value for {listing(unchecked)}.")
     if checked and trial:
         pairs = ", ".join(f"`{name} = {value}`" for name, value in trial.items())
         solution.trial_note = f"The trial values of the checks are {pairs}."
@@ -79,7 +82,7 @@ def _against_exact_arithmetic(solution: Solution) -> Iterator[Check]:
         formula = measure.formula
         if measure.value is None or formula.kind != "closed" or formula.summary:
             continue
-        printed = Formula(formula.expr)
+        printed = Formula(formula.forms.shown)
         with suppress(SymcoreError):
             exact = printed.precise(values_for(printed, solution.values), digits=_DIGITS)
             source = f"the printed formula in {_DIGITS}-digit arithmetic"

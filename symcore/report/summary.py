@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,14 +11,15 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from symcore.algebra.implicit import Call
-from symcore.algebra.parsing import parse
+from symcore.algebra.parsing import parameters_of, parse
+from symcore.algebra.textbook import by_order
 from symcore.display.numbers import exact_decimal, rounded
 from symcore.display.typesetting.latex import too_large
 from symcore.errors import listing
 from symcore.formula import Formula
 from symcore.markov.chain import MarkovChain
 from symcore.report.checks import Check
-from symcore.report.measures import Solution
+from symcore.report.measures import Measure, Solution
 
 _DIGITS = 10
 _WIDTH = 100
@@ -39,7 +40,9 @@ def as_text(solution: Solution, checks: Sequence[Check]) -> str:
         f"With {listing(given, 40)}." if given else "",
     ]
     blocks = [[line for text in head for line in _wrapped(text.replace("`", ""))]]
-    blocks += [[_heading(key, solution), *_explanation(m.formula)] for key, m in solution.measures.items()]
+    blocks += [
+        [_heading(key, solution), *_explanation(m.formula), *_approximation(m)] for key, m in solution.measures.items()
+    ]
     if checks:
         tally = f"{sum(check.passed for check in checks)} of {len(checks)} checks passed:"
         blocks.append([tally, *(f"  {check}" for check in checks)])
@@ -61,6 +64,7 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
             "kind": formula.kind,
             "parameters": formula.parameters,
             "conditions": [str(condition).replace("`", "") for condition in formula.conditions],
+            **({} if measure.approximation is None else {"approximation": _approximation_entry(measure, notation)}),
             "checks": [
                 {name: _number(item) for name, item in asdict(check).items()} | {"passed": check.passed}
                 for check in checks
@@ -70,21 +74,21 @@ def as_json(solution: Solution, checks: Sequence[Check], notation: str) -> str:
     return json.dumps(entries, indent=2, allow_nan=False)
 
 
-def describe(chain: Any) -> str:
-    """The size of a chain or a process, its start and its up states."""
-    up = f" It is up in {listing(map(repr, chain.up), 8)}." if chain.up else ""
-    is_spread = isinstance(chain.start, dict)
-    start = (
-        listing((f"{s!r} ({_Typed().doprint(p)})" for s, p in chain.start.items()), 8)
-        if is_spread
-        else repr(chain.start)
-    )
+def describe(chain: Any, quote: Callable[[object], str] = repr) -> str:
+    """The size of a chain or a process, its start, its up states and its units, with mathematics in backticks."""
+
+    def named(state: object) -> str:
+        return quote(state).replace("`", "'")
+
+    up, start = f" It is up in {listing(map(named, chain.up), 8)}." if chain.up else "", named(chain.start)
+    if isinstance(chain.start, dict):
+        start = listing((f"{named(s)} with probability `{_Typed().doprint(p)}`" for s, p in chain.start.items()), 8)
     if not isinstance(chain, MarkovChain):
-        events = listing(repr(event.name) for event in chain.events)
+        events = listing(named(event.name) for event in chain.events)
         return f"A process with {len(chain.states):,} states and the events {events}, starting in {start}.{up}"
     count, merged = len(chain.transitions), sum(map(len, chain.blocks.values()))
-    time = f" Its rates vary with the time {chain.time}." if chain.time else ""
-    unit = f" The unit of time is {chain.time_unit}." if chain.time_unit else ""
+    time = f" The time in its rates is `{chain.time}`." * (chain.time in parameters_of(*chain.transitions.values()))
+    unit = f" The unit of time is {'; '.join([chain.time_unit, *chain.unit_remarks])}." if chain.time_unit else ""
     lumped = f" (lumped from {merged:,})" * (merged > len(chain.states))
     return (
         f"A Markov chain with {len(chain.states):,} states{lumped} and {count:,} "
@@ -111,6 +115,32 @@ def _explanation(formula: Formula) -> list[str]:
     remarks = [remark for remark in remarks if "the unit of time is" not in remark]  # the head says that
     lines = [*_formula_lines(formula), *(remark.replace("`", "") for remark in remarks)]
     return [line for text in lines for line in _wrapped(text, "  ")]
+
+
+def _approximation(measure: Measure) -> list[str]:
+    if (formula := measure.approximation) is None:
+        return []
+    terms = " + ".join(_Typed().doprint(term) for term in by_order(formula.body, formula.small))
+    text = terms.replace("+ -", "- ").replace("**", "^")
+    lines = [f"For small {listing(formula.small)}: {formula.name} ~ {text}"]
+    lines += [f"where {line}" for line in _printed(formula.definitions, _MOST_CHARACTERS)]
+    if len(text) > 5 * _MOST_CHARACTERS:
+        lines = [f"For small {listing(formula.small)} the approximation is long; --out writes it."]
+    if found := measure.comparison:
+        lines.append(f"That gives {rounded(found.value, _DIGITS)}, with a relative error of {found.error:+.2g}.")
+    return [line for text in lines for line in _wrapped(text, "  ")]
+
+
+def _approximation_entry(measure: Measure, notation: str) -> dict[str, object]:
+    formula, found = measure.approximation, measure.comparison
+    assert formula is not None
+    return {
+        "small": formula.small,
+        "expr": _expression(formula),
+        "latex": formula.latex(notation=notation),
+        "value": found and _number(found.value),
+        "relative_error": found and _number(found.error),
+    }
 
 
 def _formula_lines(formula: Formula) -> list[str]:

@@ -1,9 +1,9 @@
 """The numbers of a worked example: each named part of a formula, and then the formula itself."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -11,6 +11,7 @@ import sympy as sp
 from symcore.display.numbers import number_latex, rounded
 from symcore.display.result import by_name, number
 from symcore.display.typesetting.breaking import broken
+from symcore.display.typesetting.derivation import approximate
 from symcore.display.typesetting.equations import ROOM, Equation, laid_out
 from symcore.display.typesetting.latex import latex, too_large
 from symcore.display.typesetting.widths import width
@@ -29,6 +30,8 @@ class Worked:
     inputs: dict[str, float]
     known: dict[str, float]
     lines: list[tuple[sp.Expr, sp.Expr | None, float]]
+    small: Sequence[str] = ()
+    comparison: Any = None  # of an approximation with its exact formula
 
     def equations(self, names: Mapping[str, str]) -> list[Equation]:
         """name = the expression with numbers for its symbols = the value. A long middle is left out."""
@@ -41,10 +44,23 @@ class Worked:
                 equations.append(laid_out(f"{left} = {right}"))
             else:
                 equations.append(laid_out(f"{left} = {middle}", f"= {right}"))
-        return equations
+        return [*equations[:-1], approximate(equations[-1], self.small, names, says_why=False)]
 
 
 def work_out(formula: Formula, values: Mapping[Any, Any]) -> Worked:
+    worked = _in_numbers(formula, values)
+    if formula.small:
+        worked = replace(worked, small=formula.small)
+        with suppress(SymcoreError):  # the exact formula may be unknown, or need more values
+            given = by_name(values, formula.accepts)
+            inputs = {
+                name: number(given[name], name, finite=False) for name in formula.exact.parameters if name in given
+            }
+            return replace(worked, inputs=worked.inputs | inputs, comparison=formula.compare(worked.inputs | inputs))
+    return worked
+
+
+def _in_numbers(formula: Formula, values: Mapping[Any, Any]) -> Worked:
     formula, given = formula.plain, by_name(values, formula.parameters)
     inputs = {name: number(given[name], name, finite=False) for name in formula.parameters if name in given}
     result = float(formula(given | inputs))

@@ -78,3 +78,18 @@ def test_units_of_single_transitions(run):
     refusal = run("derive model.toml", model=model.replace("1/day", "kg")).refusal
     assert refusal.count("model.toml") == 1
     assert "transitions[2]: 'kg' is not the unit of a rate" in refusal
+
+
+def test_small_parameters_give_the_leading_terms_beside_the_exact_values(run):
+    line = "derive duplex.csv --up both,one --set lambda=1e-3 --set mu=1 --small lambda"
+    entries = {
+        key: entry["approximation"] for key, entry in run(line, "--json").json.items() if "approximation" in entry
+    }
+    assert entries["availability"]["expr"] == "-2*lambda**2/mu**2 + 1"
+    assert entries["unavailability"]["relative_error"] == pytest.approx(0.002002)
+    assert "mean_down_time" not in entries
+    assert "K_G ~ 1 - 2*lambda^2/mu^2" in run(line, "--out", "out").out
+    page = Path("out/duplex.tex").read_text(encoding="utf-8")
+    assert r"\approx" in page
+    assert "relative error" in page
+    assert "Did you mean 'lambda'" in run(line[:-2] + "a").refusal

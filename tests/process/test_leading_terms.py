@@ -1,0 +1,45 @@
+"""The approximations that standards print, derived from the processes."""
+
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import sympy as sp
+
+import symcore as sc
+
+cases = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("cases.py"))))
+
+
+@pytest.mark.parametrize(
+    "channels, needed, printed", [(1, 1, "lambda*T/2"), (2, 1, "(lambda*T)^2/3"), (3, 2, "(lambda*T)^2")]
+)
+def test_proof_tested_channels(channels, needed, printed):
+    """IEC 61508-6, annex B, with only hidden and independent failures, and quick repairs."""
+    U = cases.proof_tested(channels, needed).unavailability()
+    U = U.subs({name: 0 for name in ("DC", "beta", "beta_D") if name in U.accepts})
+    assert U.approximate("lambda", "1/mu").expr == sc.parse(printed)
+
+
+def test_the_repair_after_a_test_counts_in_the_next_order():
+    U = cases.proof_tested(2, 1).unavailability().subs(DC=0.5, beta=0.25, beta_D=0).approximate("lambda,1/mu", orders=2)
+    assert abs(U.compare(lambda_=1e-4, mu=1e4, T=1).error) < 1e-7
+
+
+@pytest.mark.parametrize(
+    "recovery", [sc.Deterministic("m"), sc.Exponential("1/m"), sc.Gamma("k", "k/m"), sc.Uniform(0, "2*m")]
+)
+def test_nasas_triad_needs_only_the_mean_recovery(recovery):
+    """Butler and Johnson, NASA RP-1348."""
+    Q = cases.triad(recovery).unreliability("T").approximate("lambda", "m")
+    assert sp.expand(Q.expr - sc.parse("6*lambda^2*m*T + 3*lambda^3*T^3")) == 0
+    assert [step.reason for step in Q.steps[-3:-1]] == [
+        "The term in `lambda**2*m` comes from 1 → 2 → 3.",
+        "The term in `lambda**3` comes from 1 → 2 → 4 → 5 → 6.",
+    ]
+
+
+def test_a_cold_pair_feels_the_second_moment_of_its_repair():
+    U = cases.cold_pair(sc.Exponential("lambda"), sc.Weibull(2, "c")).unavailability().approximate("lambda")
+    assert U.expr == sc.parse("lambda^2*c^2/2")

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcore.algebra.compact import Writer, compact
+from symcore.algebra.naming import scaled
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients, factors_of
 
 _MOST_TERMS = 1500
@@ -26,9 +28,8 @@ def poles(transform: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
             return []
         if len(lower) == 2:
             centre = -lower[1] / (ring.whole(2) * leading)
-            outer, radicand = _square_out(write(centre * centre - lower[0] / leading))
-            half_gap = outer * sp.sqrt(radicand)
-            found += [write(centre) + half_gap, write(centre) - half_gap]
+            pair = _Pair.of(write(centre), write(centre * centre - lower[0] / leading))
+            found[:0] = [scaled(pair.factor, decay) for decay in pair.decays.values()]
         elif lower:
             found.append(write(-lower[0] / leading))
     return found
@@ -54,6 +55,29 @@ def invert(
         )
     except TooLarge:
         return None
+
+
+class _Pair(NamedTuple):
+    """The poles −outer·(unit·mean ∓ √radicand), in which `outer` and `unit` are the only fractions."""
+
+    outer: sp.Expr
+    radicand: sp.Expr
+    unit: sp.Expr
+    mean: sp.Expr
+
+    @staticmethod
+    def of(centre: sp.Expr, square: sp.Expr) -> "_Pair":
+        outer, radicand = _square_out(square)
+        return _Pair(outer, radicand, *(-centre / outer).as_content_primitive())
+
+    @property
+    def factor(self) -> sp.Expr:
+        return -self.outer / self.unit.q
+
+    @property
+    def decays(self) -> dict[int, sp.Expr]:
+        """Each pole over `factor`, by the sign of its root."""
+        return {sign: self.unit.p * self.mean - sign * self.unit.q * sp.sqrt(self.radicand) for sign in (1, -1)}
 
 
 @dataclass
@@ -98,13 +122,11 @@ class _Inversion:
     def conjugate_pair(self, even: sp.Expr, odd: sp.Expr, centre: Quotient, square: Quotient) -> sp.Expr:
         """(even + odd·w)·exp((centre + w)t) plus the same with -w, where w² = square."""
         t, middle = self.t, self.write(centre)
-        outer, radicand = _square_out(self.write(square))
-        root, frequency = sp.sqrt(radicand), sp.sqrt(-radicand)
+        outer, radicand, unit, mean = pair = _Pair.of(middle, self.write(square))
+        root, frequency, decays = sp.sqrt(radicand), sp.sqrt(-radicand), pair.decays
         # odd·w = (odd·w²)/w, which cancels the radicand below the line.
         skew = _times(odd, outer * radicand)
-        unit, mean = (-middle / outer).as_content_primitive()
-        decays = {sign: unit.p * mean - sign * unit.q * root for sign in (1, -1)}
-        fading = {sign: sp.exp(sp.Mul(-outer / unit.q, decay, t)) for sign, decay in decays.items()}
+        fading = {sign: sp.exp(sp.Mul(pair.factor, decay, t)) for sign, decay in decays.items()}
         lead = even if even != 0 and not even.has(t) and not skew.has(t) else sp.S.One
         if lead == even and compact(skew * outer + even * middle) == 0:
             # It starts flat, as most measures of a redundant system do: (s₁·exp(s₂t) − s₂·exp(s₁t))/(s₁ − s₂).

@@ -75,7 +75,7 @@ def _name_poles(expr: sp.Expr, taken: set[str]) -> tuple[list[tuple[sp.Symbol, s
         number = rates[first]
         if _is_root(root) and number == rates[second] and twice * number > 0 and root not in new:
             upper, lower = next(names), next(names)
-            definitions += [(upper, _scaled(number, first)), (lower, _scaled(number, second))]
+            definitions += [(upper, scaled(number, first)), (lower, scaled(number, second))]
             new |= {first: upper / number, second: lower / number}
             new |= {root: (upper - lower) / (twice * number), 1 / root: twice * number / (upper - lower)}
     if not new or expr.has(sp.Piecewise, Call):  # on the other side of a case, the poles are complex
@@ -84,7 +84,8 @@ def _name_poles(expr: sp.Expr, taken: set[str]) -> tuple[list[tuple[sp.Symbol, s
     return definitions, min(body, sp.factor_terms(body), key=size)
 
 
-def _scaled(number: sp.Expr, total: sp.Expr) -> sp.Expr:
+def scaled(number: sp.Expr, total: sp.Expr) -> sp.Expr:
+    """number·total, with a fraction kept outside the sum."""
     return number * total if number.is_Integer else sp.Mul(abs(number), sp.sign(number) * total, evaluate=False)
 
 

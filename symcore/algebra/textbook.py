@@ -75,7 +75,7 @@ def by_order(expr: sp.Expr, small: Iterable[str]) -> list[sp.Expr]:
 def _upright(term: sp.Expr) -> sp.Expr:
     """a·(x − 1 + y), not −a·(1 − x − y)."""
     for factor in term.args if term.is_Mul and term.could_extract_minus_sign() else ():
-        if factor.is_Add and 2 * sum(part.could_extract_minus_sign() for part in factor.args) >= len(factor.args):
+        if factor.is_Add and 2 * sum(part.could_extract_minus_sign() for part in factor.args) > len(factor.args):
             return sp.Mul(-term / factor, -factor)
     return term
 
@@ -96,6 +96,8 @@ def _in_ratios(whole: Factored) -> Iterator[_Candidate]:
         parts = [([term / by for term in sums[key]], whole.powers[key]) for key, by in divisors.items()]
         for key, by in divisors.items():
             rest *= by ** whole.powers[key]
+        if any(sum(min(term.powers.values(), default=0) < 0 for term in terms) < 2 for terms, _ in parts):
+            return math.inf, lambda: whole.expr  # one ratio alone is no symmetry, only a fraction within a fraction
         is_silent = rest.number == 1 and not rest.powers
         return sum(term.length for terms, _ in parts for term in terms) + rest.length - is_silent, partial(
             _built, rest, parts

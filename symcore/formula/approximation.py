@@ -74,7 +74,14 @@ def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
     before, exact = result.plain, None
     with suppress(SymcoreError):
         exact = formula.exact
-    return result.replace(steps=lambda: [*before.steps, *steps()]).approximating(exact)  # type: ignore[arg-type]
+    return result.replace(steps=lambda: [*_joined(before.steps), *steps()]).approximating(exact)  # type: ignore[arg-type]
+
+
+def _joined(steps: Sequence[Step]) -> list[Step]:
+    """A step that only announces the exact result takes that result, so that a report can cite the two as one."""
+    if len(steps) > 1 and steps[-1].reason.startswith("This gives") and not steps[-2].equations:
+        return [*steps[:-2], Step(steps[-2].reason, *steps[-1])]
+    return list(steps)
 
 
 def as_text(formula: Any) -> str:

@@ -157,7 +157,9 @@ def failure_paths(graph: Graph, targets: Collection[State], order: Order) -> Ite
         seen.add((path[-1], weight))
         if path[-1] in targets:
             first = cost if first is None else first
-            yield weight, " → ".join(_label(state, path[0]) for state in path)
+            text = " → ".join(_label(state, path[0]) for state in path)
+            stay = 1 / _pace(exits.get(path[-1], {}), order)  # it counts in a share of time, but not in a frequency
+            yield from ((each, text) for each in dict.fromkeys([weight, weight * stay]))
             continue
         for target, price, factor in _moves(exits.get(path[-1], {}), order):
             if target not in path:
@@ -172,10 +174,14 @@ def _label(state: Any, start: Any) -> str:
     return f"({', '.join(changes)})" if changes else "start"
 
 
+def _pace(exits: Mapping[State, sp.Expr], order: Order) -> sp.Expr:
+    fastest = min(exits.values(), key=order, default=sp.S.One)
+    return fastest if order(fastest) < 0 else sp.S.One
+
+
 def _moves(exits: Mapping[State, sp.Expr], order: Order) -> Iterator[tuple[State, float, sp.Expr]]:
     """A small rate counts as it stands, but any rate counts against one that grows without bound."""
-    fastest = min(exits.values(), key=order, default=sp.S.One)
-    pace = fastest if order(fastest) < 0 else sp.S.One
+    pace = _pace(exits, order)
     for target, rate in exits.items():
         if (price := order(rate) - order(pace)) < math.inf:
             yield target, price, (rate / pace).as_coeff_Mul()[1] if price else sp.S.One

@@ -21,7 +21,7 @@ t = 1000
 
 
 def checked(outcome):
-    return {key for key, entry in outcome.json.items() if [check["passed"] for check in entry["checks"]] == [True]}
+    return {key for key, entry in outcome.json.items() if {check["passed"] for check in entry["checks"]} == {True}}
 
 
 @pytest.mark.parametrize("shape", [2, 0.5])
@@ -40,7 +40,8 @@ def test_the_checks_of_varying_rates_can_fail(run, monkeypatch):
     monkeypatch.setattr(varying_rates, "_COEFFICIENTS", varying_rates._COEFFICIENTS * 2)
     outcome = run("derive model.toml --set t=10", model=AGEING)
     assert outcome.status == 1
-    assert "0 of 3 checks passed" in outcome.out
+    assert outcome.out.count("(SciPy's LSODA") == 3
+    assert "  ok: " not in outcome.out
 
 
 def test_the_time_of_a_table_is_named_by_an_option(run):

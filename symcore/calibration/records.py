@@ -80,5 +80,10 @@ class Record:
         durations = self.times[1:] - self.times[:-1]
         return Steps(durations[known], changes[known], np.append(linked[:-1][known], linked[-1]))
 
+    @property
+    def ages(self) -> Array:
+        """The time from the first reading to the end of each step."""
+        return (self.times[1:] - self.times[0])[~np.isnan(self.found[1:] - self.left[:-1])]
+
     def tolerates(self, value: float) -> bool:
         return self.lower <= value <= self.upper

@@ -12,18 +12,25 @@ _INTERVAL_OPTIONS = {
     "lower": ("X", "lower tolerance limit; replaces the file's"),
     "upper": ("X", "upper tolerance limit; replaces the file's"),
     "reliability": ("P", "probability of being in tolerance when due (default 0.95)"),
-    "method": ("NAME", "auto (the default), regression, canonical or variables"),
+    "method": (
+        "NAME",
+        "auto (the default), regression, canonical, variables, power or exponential; a3 or s2 for pass and fail",
+    ),
     "cost": ("X", "cost of one verification, where the file has none (default 1)"),
     "visit_cost": ("X", "cost of a visit, however many instruments it verifies (default 0)"),
     "max_interval": ("X", "longest interval allowed"),
     "uncertainty": ("U", "standard uncertainty of a calibration"),
     "max_uncertainty": ("U", "also due when the forecast's standard uncertainty reaches U"),
     "degree": ("N", "degree of the drift polynomial in the variables method (default 1)"),
+    "on": ("DATE", "also give the probability of being out of tolerance on this day"),
+    "confidence": ("P", "for A3 to change an interval (default 0.5), or of S2's bound (default 0.95)"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("history", type=Path, metavar="HISTORY", help="a table of instrument, date, value")
+    parser.add_argument(
+        "history", type=Path, metavar="HISTORY", help="a table of calibrations: CSV, TSV, XLSX, XLS or ODS"
+    )
     for key, (metavar, meaning) in _INTERVAL_OPTIONS.items():
         parser.add_argument(f"--{key.replace('_', '-')}", metavar=metavar, help=meaning)
     parser.add_argument(

@@ -26,6 +26,7 @@ class Sheet:
     separator: str | None = None
     hidden: bool = False
     counts_from_1904: bool = False
+    turned: bool = False
 
 
 def check_size(rows: int, cells: int, path: Path | str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from symcore.errors import SymcoreError
 from symcore.files.cells import Unsaved, column_letters, formatted
 from symcore.files.grids import SAVE_AGAIN, Merge, Sheet, check_size, open_archive, unmerged
+from symcore.files.units import split_quantity
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "style", "table", "text")
@@ -67,7 +68,8 @@ def _value(cell: Any, number: int, place: int) -> object:
     kind = cell.get(f"{_OFFICE}value-type")
     text = " ".join("".join(_pieces(paragraph)) for paragraph in cell.findall(f"{_TEXT}p"))
     if kind in ("float", "percentage", "currency") and not text.startswith(("#", "Err:")):
-        return formatted(float(cell.get(f"{_OFFICE}value")), "%" if kind == "percentage" else "")
+        unit = split_quantity(text.lstrip("±"))[1].replace('"', "")  # as the cell's format shows it
+        return formatted(float(cell.get(f"{_OFFICE}value")), "%" if kind == "percentage" else f'0"{unit}"')
     if kind == "date":
         return datetime.fromisoformat(cell.get(f"{_OFFICE}date-value"))
     if kind == "boolean":

@@ -25,9 +25,10 @@ _WORDS = _pairs(
     "degC: °c °с degc ºc ºс oc ос град.с, degF: °f degf ºf, degree: ° град, arcminute: ′, arcsecond: ″, "
     "force_kilogram: кгс, atm: атм, mmHg: mmhg ммртст, mmH2O: ммводст, inch: дюйм, rpm: rpm, revolution: об, "
     "volt: vdc vac vrms, millivolt: mv mvdc mvac, ampere: adc aac, kilohertz: khz, hertz: hz, kilopascal: kpa, "
-    "kilogram: kg, kiloohm: kohm kohms, ohm: ohm ohms ом, megaohm: megohm megohms"
+    "milliampere: ma, millimeter: mm, milligram: mg, microvolt: uv, kilogram: kg, kiloohm: kohm kohms, ohm: ohm "
+    "ohms ом, megaohm: megohm megohms"
 )
-_CASED = _pairs("degC: C С, degF: F, megaohm: MOhm MOhms, milliohm: mOhm mOhms, megavolt: MV, year: a")
+_CASED = _pairs("degC: C С, degF: F, megaohm: MOhm MOhms, milliohm: mOhm mOhms, year: a")
 _RUSSIAN_PREFIXES = _pairs("p: п, n: н, u: мк, m: м, c: с, d: д, h: г, k: к, M: М, G: Г, T: Т")
 _RUSSIAN_UNITS = _pairs(
     "m: м, g: г, s: с, A: А, K: К, V: В, ohm: Ом, W: Вт, Hz: Гц, Pa: Па, N: Н, J: Дж, farad: Ф, H: Гн, "

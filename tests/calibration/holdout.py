@@ -16,7 +16,8 @@ import symcore as sc
 from symcore.calibration.forecasting.fleet import _Fleet
 from symcore.calibration.forecasting.regression import fit_regression
 from symcore.calibration.reading.history import read_history
-from symcore.calibration.reading.roles import Request, checked_names
+from symcore.calibration.reading.labsheet import Request
+from symcore.calibration.reading.roles import checked_names
 from symcore.calibration.records import Record
 from symcore.metrology.covariance import innovations
 

@@ -10,7 +10,7 @@ from scipy import stats
 import symcore as sc
 from symcore.calibration.forecasting.fleet import fit_fleets
 from symcore.calibration.forecasting.misfits import speeds_up
-from symcore.calibration.forecasting.regression import fit_regression, fit_variables
+from symcore.calibration.forecasting.regression import fit_regression, fit_variables, stacked_steps
 from symcore.calibration.records import Record
 
 pytestmark = pytest.mark.filterwarnings("ignore:The due date lies far", "ignore:The drift is speeding up")
@@ -117,7 +117,7 @@ def test_a_straight_line_band_fails_where_readings_wander(paths):
 @pytest.mark.parametrize(("wander", "scatter"), [(0, 1), (1, 0)])
 def test_a_steady_drift_is_seldom_said_to_speed_up(paths, wander, scatter):
     steady = records(paths(1000, 10, wander=wander, scatter=scatter))
-    assert np.mean([speeds_up(record.steps) for record in steady]) < 0.02
+    assert np.mean(speeds_up(*stacked_steps(steady)[:2])) < 0.02
 
 
 def test_a_fleet_covers_what_it_says_with_a_narrower_band(paths):

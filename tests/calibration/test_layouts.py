@@ -148,6 +148,10 @@ def clean():
                 "10 V ± 0.1 %",
                 "±(0.05% rdg + 5 mV)",
                 "не более ±0,01",
+                "≤ 0.01",
+                "0.1 % max",
+                "δ = 0,1 %",
+                "1×10⁻²",
             )
         ),
         ("instrument,date,nominal,range,value,tolerance", "{n},{d},10,20,{r},0.05 % of range"),
@@ -156,7 +160,24 @@ def clean():
         ("СИ;Дата;Номинал, В;Показание, В;Допуск, %", "{n};{ru};10;{r};0,1"),
         ("instrument,date,nominal (V),error (%),tolerance (mV)", "{n},{d},10,{pc},10"),
         ("instrument,date,nominal,error (V),error (%),tolerance (%)", "{n},{d},10,{e},{pc},0.1"),
-        ("instrument,date,error,Max error", "{n},{d},{e},0.01"),
+        *(
+            (f"instrument;date;error;{name}", "{n};{d};{e};0.01")
+            for name in ("Max error", "Погрешность, не более", "Δдоп")
+        ),
+        *(
+            (f"instrument,date,nominal,reading,{name}", "{n},{d},10,{r},0.1")
+            for name in ("tol_pct", "Допуск в процентах")
+        ),
+        ("instrument,date,nominal,reading,Tolerance x10^-3", "{n},{d},10,{r},10"),
+        ("SN,DATE,ERROR (V),TOL (MV)", "{n},{d},{e},10"),
+        ("instrument,date,error,Unit,Tolerance,Tol Unit", "{n},{d},{e},V,10,mV"),
+        ("instrument;date;Номинал;Показание;Допуск;Вид погрешности", "{n};{d};10;{r};0,1;относительная"),
+        ("instrument,date,Range,Nominal,Error (%FS),Tolerance", "{n},{d},10,5,{pc},0.2 % rdg"),
+        ("instrument,date,Scale min,Scale max,Error (V),Tolerance", "{n},{d},10,30,{e},0.05 % FS"),
+        ("instrument,date,Error (V),Tolerance (mV),\n,,,-,+", "{n},{d},{e},-10,10"),
+        ("Прибор;Дата;Погрешность, мВ;\n;;допускаемая;фактическая", "{n};{ru};10;{mv}"),
+        ("instrument;date;Input, bar;Expected, mA;Output, mA;Tolerance", "{n};{d};3.75;10;{r};0.01"),
+        ("instrument,date,Input (bar),Reading (mA),lower,upper", "{n},{d},3.75,{r},9.99,10.01"),
         ("instrument,date,error,Xyz", "{n},{d},{e},±0.01"),
         ("instrument,date,error (V),lower (mV),upper (mV)", "{n},{d},{e},-10,10"),
         ("instrument,date,error_mV,lower_V,upper_V", "{n},{d},{mv},-0.01,0.01"),
@@ -210,6 +231,7 @@ PAIRS = list(zip(DAYS, *ERRORS.values(), strict=True))
         ["instrument,date,error", *(f"{n},,\n" * (d == DAYS[0]) + f",{d},{e}" for n, d, e in ROWS)],
         [*(f"Serial: {n}\ndate,error\n" * (d == DAYS[0]) + f"{d},{e}" for n, d, e in ROWS)],
         [f"Serial,{DATES}", *by_date("{}")],
+        [f"Serial,{DATES} (recheck)", *by_date("{}")],
         [f"Model,Serial,Error{',' * 5}", f",,{DATES}", *by_date("DMM", "{}")],
         ["Serial," + ",".join(f"Error {day:%d.%m.%Y}" for day in DAYS), *by_date("{}")],
         [
@@ -226,6 +248,19 @@ def test_other_layouts_give_the_clean_dates(run, clean, rows):
     for content in ("\n".join(rows), {"Log": "\n".join(rows)}):
         plan = run(content, **LIMITS)
         assert (intervals(plan), plan.doubts) == (clean, "")
+
+
+@pytest.mark.parametrize(
+    "later, own", [("Recall Date", "Performed"), ("Дата (план)", "Дата (факт)"), ("Date entered", "Cal on"), ("P", "Q")]
+)
+def test_the_date_of_a_calibration_is_not_the_one_when_it_is_due(run, later, own):
+    plan = run(lines(f"instrument,{later},{own},error", "{n},{next},{d},{e}"), **LIMITS)
+    assert plan.instruments[0]["due"] == date(2027, 2, 4)
+
+
+def test_a_table_may_lie_on_its_side(run):
+    rows = [f"Date,{DATES}", by_date("Error")[0], "Tolerance" + ",±0.01" * 6]
+    assert intervals(run("\n".join(rows))) == {"instrument": 1052}
 
 
 def test_a_wide_table_may_have_its_limits_in_a_row_and_its_units_in_the_header(run, clean):
@@ -286,7 +321,9 @@ def test_a_sheet_that_is_left_out_is_named(run, clean):
     assert not run(sheets, sheet="Log", **LIMITS).doubts
 
 
-@pytest.mark.parametrize("header", ["after adjustment", "As Left Reading", "Adjusted", "Final", "После подстройки"])
+@pytest.mark.parametrize(
+    "header", ["after adjustment", "As Left Reading", "Adjusted", "Final", "Shipped", "После подстройки"]
+)
 def test_readings_as_left_in_a_column(run, header):
     plan = run(
         "\n".join(
@@ -301,7 +338,8 @@ def test_readings_as_left_in_a_column(run, header):
 
 @pytest.mark.parametrize("step", [1, -1])
 @pytest.mark.parametrize(
-    "header, found, left", [("condition", "As Found", "As Left"), ("Xyz", "до", "после"), ("parameter", "pre", "post")]
+    "header, found, left",
+    [("condition", "As Found", "As Left"), ("Xyz", "до", "после"), ("Type", "F", "L"), ("parameter", "pre", "post")],
 )
 def test_readings_as_left_in_rows_of_their_own(run, header, found, left, step):
     rows = [
@@ -371,6 +409,18 @@ def test_what_is_out_of_tolerance_is_not_lost_among_the_rest(run, text, deciding
         (lines("instrument,date,error,P,Q", "{n},{d},{e},-0.01,0.01"), {}, "'P' was read as the lower"),
         (lines("instrument,date,nominal,range,value,tol", "{n},{d},10,20,{r},0.1%"), {}, "of the nominal"),
         (lines("instrument,date,error", "{n},{d},{e}") + "\nVM-1,2025-01-01,#DIV/0!", LIMITS, "left out: 14.*DIV"),
+        (
+            lines("instrument,date,error,Repeat", "{n},{d},{e},{e}").replace("2,0.0062\n", "2,0.0115\n"),
+            LIMITS,
+            "'Repeat'.*ends outside",
+        ),
+        (lines("instrument,date,reading,Min,Max,MPE", "{n},{d},{r},0,20,±0.01"), {}, "'MPE'.*limit"),
+        (lines("instrument,date,nominal,reading,tolerance", "{n},{d},10,{r},10"), {}, "50 times as wide"),
+        (
+            lines("instrument,date,reading,Hi Limit,lower", "{n},{d},{r},10.01,9.99").replace("10.01,", "1O.01,", 1),
+            {},
+            "'Hi Limit'.*row 2",
+        ),
         (five("instrument,date,error", "A,{d},{e}"), LIMITS, "one day has several rows.*parameter=HEADER"),
     ],
 )

@@ -139,7 +139,10 @@ def test_a_slip_of_the_decimal_point_is_pointed_out():
 def test_a_drift_that_speeds_up_warns_and_one_that_settles_does_not(sign):
     ages = DAYS / DAYS[-1]
     with pytest.warns(sc.SymcoreWarning, match="speeding up"):
-        assert "too late" in only({"date": DATES, "value": sign * ages**2 + NOISE}, lower=-2, upper=2)["notes"]
+        assert (
+            "too late"
+            in only({"date": DATES, "value": sign * ages**2 + NOISE}, lower=-2, upper=2, method="regression")["notes"]
+        )
     assert only({"date": DATES, "value": sign * ages * (3 - ages) / 2}, lower=-2, upper=2)["notes"] == ""
 
 

@@ -1,7 +1,7 @@
 """Forecasts of many instruments at once, and the times at which they meet their limits."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,9 +39,9 @@ class Forecast:
     age: Array | None = None
     shared: SharedDrift | None = None
 
-    def rows(self, chosen: slice | np.ndarray) -> "Forecast":
+    def rows(self, chosen: slice | np.ndarray) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Forecast(**{name: v[chosen] if np.ndim(v) else v for name, v in values.items()})
+        return type(self)(**{name: v[chosen] if np.ndim(v) else v for name, v in values.items()})
 
     def with_uncertainty(self, uncertainty: float) -> "Forecast":
         """Add the standard uncertainty of the calibration itself, in quadrature."""
@@ -51,7 +51,7 @@ class Forecast:
 
     def at(self, ahead: Array) -> tuple[Array, Array]:
         """Return the mean and the scale; `ahead` has a row of times for each instrument."""
-        mean, variance = _polynomial(self.mean, ahead), _polynomial(self.variance, ahead)
+        mean, variance = polynomial(self.mean, ahead), polynomial(self.variance, ahead)
         if self.shared is not None and self.age is not None:
             shared_mean, shared_variance = self.shared(self.age[:, None] + ahead)
             mean, variance = mean + shared_mean, variance + shared_variance
@@ -62,12 +62,12 @@ class Forecast:
         sides = np.where(np.isfinite(lower) & np.isfinite(upper), 2, 1)
         return -stdtrit(self.freedom, (1 - reliability) / sides)
 
-    def in_tolerance(self, ahead: Array, lower: Array, upper: Array) -> Array:
-        """Return the probability of a reading within the limits, at one time for each instrument."""
+    def out_of_tolerance(self, ahead: Array, lower: Array, upper: Array) -> Array:
+        """Return the probability of a reading outside the limits, at one time for each instrument."""
         mean, scale = (values[:, 0] for values in self.at(ahead[:, None]))
         with np.errstate(all="ignore"):
-            inside = stdtr(self.freedom, (upper - mean) / scale) - stdtr(self.freedom, (lower - mean) / scale)
-        return np.where(scale > 0, inside, (lower <= mean) & (mean <= upper))
+            tails = stdtr(self.freedom, (mean - upper) / scale) + stdtr(self.freedom, (lower - mean) / scale)
+        return np.where(scale > 0, tails, (mean < lower) | (mean > upper))
 
     def band_meets(self, lower: Array, upper: Array, factor: Array, horizon: Array) -> Array:
         """Return the first time at which m ± `factor` u passes a limit; infinity if not by `horizon`."""
@@ -89,7 +89,8 @@ def square_of_line(constant: Array, slope: Array) -> Array:
     return np.stack(np.broadcast_arrays(constant**2, 2 * constant * slope, slope**2), axis=-1)
 
 
-def _polynomial(coefficients: Array, ahead: Array) -> Array:
+def polynomial(coefficients: Array, ahead: Array) -> Array:
+    """Return each row's polynomial, lowest coefficient first, at that row of times."""
     total = np.zeros_like(ahead)
     for column in coefficients.T[::-1]:
         total = total * ahead + column[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from symcore.calibration.records import Steps
+from symcore.metrology.quantities import Array
 
 
 def has_jump(steps: Steps) -> bool:
@@ -19,19 +20,23 @@ def has_jump(steps: Steps) -> bool:
     return bool(strays[-1] > 20 * typical > 1e-9 * np.abs(changes).max())
 
 
-def speeds_up(steps: Steps) -> bool:
-    """Whether the rate grows with age, by Student's one-sided test at 0.5 % on the changes."""
-    lasting = steps.durations > 0
-    durations, changes = steps.durations[lasting], steps.changes[lasting]
-    freedom = len(durations) - 2
-    if freedom < 2:
-        return False
-    weights = durations / durations.sum()
-    ages = weights.cumsum() - weights / 2 - 0.5  # of the steps' middles, with a weighted mean of 0
-    rates = changes / durations
-    mean, spread = weights @ rates, weights @ ages**2
-    growth = weights @ (ages * rates) / spread
-    error = np.sqrt(weights @ (rates - mean - growth * ages) ** 2 / freedom / spread)
+def speeds_up(durations: Array, changes: Array) -> np.ndarray:
+    """Whether the rate of each row of steps grows with age, by Student's one-sided test at 0.5 %."""
+    mean, growth, error, freedom = growth_of_rate(durations, changes)
     # A growth of under a tenth of the rate hardly moves a date, and may be only rounding.
-    least = max(stdtrit(freedom, 0.995) * error, 0.1 * abs(mean))
-    return bool(growth * np.sign(mean + growth / 2) > least)
+    least = np.maximum(stdtrit(np.maximum(freedom, 1), 0.995) * error, 0.1 * np.abs(mean))
+    return (freedom >= 2) & (growth * np.sign(mean + growth / 2) > least)
+
+
+def growth_of_rate(durations: Array, changes: Array) -> tuple[Array, Array, Array, Array]:
+    """Return each row's mean rate, its growth over the record, and that growth's error and degrees of freedom."""
+    lasting = durations > 0
+    freedom = lasting.sum(axis=1) - 2.0
+    weights = durations / durations.sum(axis=1, keepdims=True)
+    ages = weights.cumsum(axis=1) - weights / 2 - 0.5  # of the steps' middles, with a weighted mean of 0
+    rates = changes / np.where(lasting, durations, 1)
+    mean, spread = (weights * rates).sum(axis=1), (weights * ages**2).sum(axis=1)
+    with np.errstate(all="ignore"):
+        growth = (weights * ages * rates).sum(axis=1) / spread
+        squares = (weights * (rates - mean[:, None] - growth[:, None] * ages) ** 2).sum(axis=1)
+        return mean, growth, np.where(freedom > 0, np.sqrt(squares / freedom / spread), np.inf), freedom

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy.special import stdtrit
 from symcore.calibration.forecasting.fleet import fit_fleets
 from symcore.calibration.forecasting.forecast import Forecast
 from symcore.calibration.forecasting.misfits import has_jump, speeds_up
-from symcore.calibration.forecasting.regression import can_fit, fit_regression, fit_variables
+from symcore.calibration.forecasting.regression import batches, can_fit, fit_regression, fit_variables, stacked_steps
+from symcore.calibration.forecasting.trends import FAMILIES, CurvedForecast, fit_trends
 from symcore.calibration.records import Record
+from symcore.metrology.quantities import Array
 from symcore.progress import progress
 
-METHODS = ("auto", "regression", "canonical", "variables")
+METHODS = ("auto", "regression", "canonical", "variables", *FAMILIES)
 
 OUT_OF_TOLERANCE = "out of tolerance"
 DUE_NOW = "due now"
@@ -32,12 +34,13 @@ LARGE_FLEET = 2000  # records, from which the work takes long enough for a progr
 _BATCH = 1000
 _HORIZON = 1000  # how many lengths of the record ahead a date is looked for
 _LAST_DAY = 3_652_058  # the end of the year 9999
+_HELD = "Held to the longest interval allowed."
 _WIDENING = "The date is set by the widening of the band."
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What the user asks of a forecast. `dated` says that times are calendar days."""
+    """What the user asks of a forecast. `dated` says that times are calendar days; `on` is a time of interest."""
 
     reliability: float = 0.95
     method: str = "auto"
@@ -45,12 +48,17 @@ class Settings:
     uncertainty: float = 0.0
     max_uncertainty: float = math.inf
     max_interval: float = math.inf
+    confidence: float = 0.95
+    on: float | None = None
     dated: bool = False
 
 
 @dataclass(eq=False)
 class Outlook:
-    """The verdict on one record. Times count from its last calibration; `forecast` has it as row `row`."""
+    """The verdict on one record. Times count from its last calibration; `forecast` has it as row `row`.
+
+    A verdict from pooled results has no forecast, but the longest step among them, and may have a law's `failure`.
+    """
 
     record: Record
     status: str = TOO_FEW
@@ -59,6 +67,10 @@ class Outlook:
     forecast: Forecast | None = None
     row: int = 0
     notes: list[str] = field(default_factory=list)
+    method: str | None = None
+    pool_reach: float = 0.0
+    failure: Callable[[Array], Array] | None = None
+    probability_out: float | None = None
 
     @property
     def due(self) -> float | None:
@@ -67,7 +79,7 @@ class Outlook:
     @property
     def reach(self) -> float:
         """How far ahead the data reach."""
-        return float(self.forecast.span[self.row]) if self.forecast else 0.0
+        return float(self.forecast.span[self.row]) if self.forecast else self.pool_reach
 
     @property
     def far(self) -> bool:
@@ -86,10 +98,13 @@ def assess(records: Sequence[Record], settings: Settings) -> list[Outlook]:
     fitted = (outlook for batch in _forecasts(records, settings) for outlook in _judge(*batch, settings))
     for outlook in progress(fitted, "Forecasting", len(records), at_once=len(records) >= LARGE_FLEET):
         outlooks[outlook.record] = outlook
+    doubtful = _apply_trends(outlooks, settings) if settings.method in ("auto", *FAMILIES) else []
     for outlook in outlooks.values():
         _review(outlook, settings)
     assessed = list(outlooks.values())
-    if math.isinf(settings.max_interval):
+    _note_speeding_up(assessed, doubtful, settings)
+    # The variables method is published with its dates, however far they lie.
+    if math.isinf(settings.max_interval) and settings.method != "variables":
         _withhold_idle_dates(assessed)
     for outlook in assessed:
         if outlook.interval and outlook.far:
@@ -108,14 +123,25 @@ def _forecasts(records: Sequence[Record], settings: Settings) -> Iterator[tuple[
             done.update(members)
             for start in range(0, len(members), _BATCH):
                 yield members[start : start + _BATCH], forecast.rows(slice(start, start + _BATCH))
-    by_length = defaultdict(list)
-    for record in fit_alone:
-        if record not in done:
-            by_length[len(record.steps.durations)].append(record)
-    for alike in by_length.values():
-        for start in range(0, len(alike), _BATCH):
-            batch = alike[start : start + _BATCH]
-            yield batch, fit_variables(batch, degree) if degree else fit_regression(batch)
+    for batch in batches([record for record in fit_alone if record not in done], _BATCH):
+        yield batch, fit_variables(batch, degree) if degree else fit_regression(batch)
+
+
+def _apply_trends(outlooks: dict[Record, Outlook], settings: Settings) -> list[Record]:
+    """Replace the outlooks of drifts that speed up, and return the records that only hint at it."""
+    records = [record for record, outlook in outlooks.items() if outlook.forecast and can_fit(record)]
+    family = settings.method if settings.method in FAMILIES else None
+    forecasts, doubtful = fit_trends(records, family)
+    for batch, forecast in forecasts:
+        for outlook in _judge(batch, forecast, settings):
+            before = outlooks[outlook.record]
+            if family or (
+                _assumes_steady_rate(before, settings) and (outlook.status != TOO_FEW or not before.interval)
+            ):
+                trend = f"{forecast.trend(outlook.row)}, with t from its first reading"
+                outlook.notes.append(f"Its drift is taken to speed up as {trend}.")
+                outlooks[outlook.record] = outlook
+    return doubtful
 
 
 def _judge(records: list[Record], forecast: Forecast, settings: Settings) -> Iterator[Outlook]:
@@ -141,7 +167,9 @@ def _judge(records: list[Record], forecast: Forecast, settings: Settings) -> Ite
         unsure &= forecast.band_meets(lower, upper, np.minimum(factor, 2), horizon) > 0
 
     for row, record in enumerate(records):
-        outlook = Outlook(record, DRIFTING if drifting[row] else STEADY, forecast=forecast, row=row)
+        outlook = Outlook(
+            record, DRIFTING if drifting[row] else STEADY, forecast=forecast, row=row, method=forecast.method
+        )
         if drifting[row] and math.isfinite(by_mean[row]):
             outlook.mean_crossing = _rounded_down(by_mean[row], settings)
         if exact[row] and not settings.uncertainty:
@@ -169,7 +197,7 @@ def _set_interval(outlook: Outlook, by_band: float, by_uncertainty: float, horiz
         return
     outlook.interval = _rounded_down(interval, settings)
     if interval == settings.max_interval:
-        outlook.notes.append("Held to the longest interval allowed.")
+        outlook.notes.append(_HELD)
     elif interval < by_band:
         outlook.notes.append("The date is set by the largest uncertainty allowed.")
     elif outlook.interval == 0:
@@ -178,6 +206,35 @@ def _set_interval(outlook: Outlook, by_band: float, by_uncertainty: float, horiz
         outlook.notes.append(_WIDENING)
     if outlook.interval == 0:
         outlook.status = DUE_NOW
+
+
+def set_interval(outlook: Outlook, interval: float, settings: Settings) -> None:
+    """Give an interval that was found without a band."""
+    last = float(outlook.record.times[-1])
+    outlook.interval = _rounded_down(
+        min(interval, settings.max_interval, _LAST_DAY - last if settings.dated else math.inf), settings
+    )
+    if interval > settings.max_interval:
+        outlook.notes.append(_HELD)
+    if outlook.interval == 0:
+        outlook.status = DUE_NOW
+
+
+def add_probabilities(outlooks: Sequence[Outlook], on: float, *, dated: bool) -> None:
+    """Give each the probability of being out of tolerance at this time, if it is not before its last calibration."""
+    by_forecast = defaultdict(list)
+    for outlook in outlooks:
+        record = outlook.record
+        ahead = on - (math.floor(record.times[-1]) if dated else record.times[-1])
+        if ahead >= 0 and outlook.failure and outlook.status != OUT_OF_TOLERANCE:
+            outlook.probability_out = float(outlook.failure(np.array([ahead]))[0])
+        elif ahead >= 0 and outlook.forecast and record.has_limits:
+            by_forecast[outlook.forecast].append((outlook, ahead))
+    for forecast, entries in by_forecast.items():
+        ahead, lower, upper = np.array([(ahead, o.record.lower, o.record.upper) for o, ahead in entries]).T
+        chances = forecast.rows(np.array([o.row for o, _ in entries])).out_of_tolerance(ahead, lower, upper)
+        for (outlook, _), chance in zip(entries, chances.tolist(), strict=True):
+            outlook.probability_out = chance
 
 
 def _withhold_idle_dates(outlooks: Sequence[Outlook]) -> None:
@@ -223,13 +280,22 @@ def _review(outlook: Outlook, settings: Settings) -> None:
         outlook.notes.append("It was found out of tolerance at its last calibration.")
     if outlook.forecast is not None and has_jump(record.steps):
         outlook.notes.append("A reading jumps far from the rest: a slip, or an adjustment not recorded?")
-    if outlook.interval and _assumes_steady_rate(outlook, settings) and speeds_up(record.steps):
-        outlook.notes.append(SPEEDING_UP)
     outlook.notes.extend(record.notes)
+
+
+def _note_speeding_up(outlooks: Sequence[Outlook], doubtful: list[Record], settings: Settings) -> None:
+    straight = {o.record: o for o in outlooks if o.interval and _assumes_steady_rate(o, settings)}
+    noted = set(doubtful)
+    for batch in batches([record for record in straight if len(record.steps.durations) > 3]):
+        noted.update(batch[row] for row in np.flatnonzero(speeds_up(*stacked_steps(batch)[:2])))
+    for record in noted & straight.keys():
+        straight[record].notes.append(SPEEDING_UP)
 
 
 def _assumes_steady_rate(outlook: Outlook, settings: Settings) -> bool:
     """A polynomial can follow a curve, and so can a fleet's forecast up to the fleet's age."""
+    if isinstance(outlook.forecast, CurvedForecast):
+        return False
     shared = outlook.forecast.shared if outlook.forecast else None
-    age_when_due = outlook.record.span + (outlook.interval or 0)
+    age_when_due = outlook.record.span + (math.inf if outlook.interval is None else outlook.interval)
     return settings.degree == 1 and (shared is None or age_when_due > shared.ages[-1])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symcore.calibration.forecasting.outlook import Outlook
+from symcore.calibration.forecasting.outlook import NO_LIMITS, Outlook
 from symcore.metrology.policies import Policy, compare_policies
 from symcore.metrology.quantities import Array
 
@@ -22,6 +22,15 @@ class InstrumentOutlook:
     last: float
     interval: float | None
     cost: float
+
+    @property
+    def probability_out(self) -> float | None:
+        """That of any parameter, if they are independent; None unless each that has limits has its own."""
+        chances = [one.probability_out for one in self.parameters if one.status != NO_LIMITS]
+        known = [chance for chance in chances if chance is not None]
+        if not known or len(known) < len(chances):
+            return None
+        return 1.0 if max(known) >= 1 else -math.expm1(sum(math.log1p(-chance) for chance in known)) + 0.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,7 @@ def _reliability(members: Sequence[InstrumentOutlook], dated: bool) -> Callable[
         product = np.ones(len(members))
         for forecast, entries in batches.items():
             indices, rows, head_starts, lower, upper = map(np.array, zip(*entries, strict=True))
-            inside = forecast.rows(rows).in_tolerance(intervals[indices] + head_starts, lower, upper)
+            inside = 1 - forecast.rows(rows).out_of_tolerance(intervals[indices] + head_starts, lower, upper)
             np.multiply.at(product, indices, inside)
         return product
 

@@ -1,6 +1,7 @@
 """Forecasts from each instrument's own record. Records with equally many steps are fitted together."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -22,15 +23,34 @@ def can_fit(record: Record, degree: int | None = None) -> bool:
     return len(lengths) > degree and distinct >= degree
 
 
+def stacked_steps(records: Sequence[Record]) -> tuple[Array, ...]:
+    """Return the fields of `Steps`, each with a row to a record."""
+    return tuple(np.array(part) for part in zip(*(record.steps for record in records), strict=True))
+
+
+def batches(records: Sequence[Record], size: int = 1000) -> Iterator[list[Record]]:
+    """Yield the records in groups that have equally many steps."""
+    by_length = defaultdict(list)
+    for record in records:
+        by_length[len(record.steps.durations)].append(record)
+    for alike in by_length.values():
+        for start in range(0, len(alike), size):
+            yield alike[start : start + size]
+
+
 def fit_regression(records: Sequence[Record]) -> Forecast:
-    """Fit x(t) = x0 + b t + W(t) + e by generalised least squares.
+    durations, changes, linked = stacked_steps(records)
+    return regress(durations, changes, linked, _last_readings(records))[0]
+
+
+def regress(durations: Array, changes: Array, linked: Array, last: Array) -> tuple[Forecast, Array]:
+    """Fit x(t) = x0 + b t + W(t) + e by generalised least squares; also return the logarithm of the likelihood.
 
     W is a random walk of variance q t (wander) and e the scatter of a reading, of variance r. An adjustment
     starts a new x0 and keeps b. The changes between calibrations then have a tridiagonal covariance, which
     one pass factorises. A short record cannot tell q from r, and its best single ratio gives too narrow a
     band; so the fits for all ratios are averaged, each weighted by its restricted likelihood.
     """
-    durations, changes, linked = (np.array(part) for part in zip(*(r.steps for r in records), strict=True))
     count = durations.shape[1]
     freedom = count - 1
     # In units of r: from a wander that the whole record would not show, to one that hides all scatter.
@@ -54,6 +74,7 @@ def fit_regression(records: Sequence[Record]) -> Forecast:
     scatter = np.maximum(change_change - rates * time_change, 0) / freedom
     deviance = log_determinant + np.log(time_time) + freedom * np.log(scatter + _TINY)
     weights = np.exp((deviance.min(axis=1, keepdims=True) - deviance) / 2)
+    likelihood = np.log(weights.sum(axis=1)) - deviance.min(axis=1) / 2
     weights /= weights.sum(axis=1, keepdims=True)
 
     offsets = gain * (rates * time - change)
@@ -65,15 +86,16 @@ def fit_regression(records: Sequence[Record]) -> Forecast:
     variances += square_of_line(offsets - offset[:, None], rates - rate[:, None])
     variance = (weights[..., None] * variances).sum(axis=1)
     rate += guess[:, 0]
-    return Forecast(
+    forecast = Forecast(
         "regression",
-        mean=np.column_stack([_last_readings(records) + offset, rate]),
+        mean=np.column_stack([last + offset, rate]),
         variance=variance,
-        freedom=np.full(len(records), float(freedom)),
+        freedom=np.full(len(last), float(freedom)),
         rate=rate,
         rate_error=np.sqrt(variance[:, 2]),
         span=durations.sum(axis=1),
     )
+    return forecast, likelihood
 
 
 def fit_variables(records: Sequence[Record], degree: int) -> Forecast:

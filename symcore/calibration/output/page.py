@@ -6,8 +6,9 @@ from typing import Any
 
 from symcore.calibration.forecasting.outlook import Outlook, Settings
 from symcore.calibration.forecasting.plan import GroupPlan
+from symcore.calibration.forecasting.results import Pool
 from symcore.calibration.output import account, tables
-from symcore.calibration.output.plot import stacked_plots
+from symcore.calibration.output.plot import by_urgency, stacked_plots
 from symcore.calibration.reading.history import History
 from symcore.display.typesetting.text import shortened
 from symcore.report.document import Report
@@ -16,6 +17,13 @@ _MOST_ROWS = 500
 _MOST_PLOTS = 24
 _PLOTS_OF_MANY = 9  # where not all can be shown
 _PLOTS_TO_A_FIGURE = 3
+
+_CURVED = (
+    "The drift speeds up with the time `t` since the first reading. The fit is a regression on the trend, with a "
+    "walk `W` and a scatter `epsilon`, for each `{}` on a grid. The forecast has the median shape, and its "
+    "uncertainty includes the gap to a steep one."
+)
+_POOLING = "A result belongs to the time since that instrument's previous calibration, which left it as good as new."
 
 _METHODS = {
     "regression": (
@@ -37,13 +45,30 @@ _METHODS = {
         "calibration `u_0`, the scatter `s` about the fit, and that of the fit itself.",
         "u^2 = u_0^2 + s^2 + u_fit^2",
     ),
+    "power": (f"Power trend. {_CURVED.format('n')}", "x = x_0 + b*t^n + W + epsilon"),
+    "exponential": (
+        f"Exponential trend. {_CURVED.format('gamma')}",
+        "x = x_0 + b*(exp(gamma*t) - 1)/gamma + W + epsilon",
+    ),
+    "a3": (
+        "Method A3 of NCSLI RP-1 tests the current interval `I_0`. The share `R_0` passed at it, and a two-sided "
+        "binomial test rejects the target `R` with the confidence `Q`. If that is enough, too long an interval "
+        "changes as below; too short a one has `1/(1 - Q)` in place of `Q`. It is at most halved or doubled.",
+        "I_1 = I_0*10^((R_0 - R)*Q)",
+    ),
+    "s2": (
+        "Method S2 of NCSLI RP-1 fits a law of life by maximum likelihood. A result at a time where the law gives the "
+        "reliability `R` has the likelihood `L`, with `g` = 1 for a pass and 0 for a failure. The interval is where "
+        "the law meets the target, and its bound comes from the profile of the likelihood.",
+        "L = R^g*(1 - R)^(1 - g)",
+    ),
 }
 
 
 def intervals_report(
     summary: str,
     instruments: Sequence[tables.Row],
-    outlooks: Sequence[Outlook],
+    subjects: Sequence[Outlook | Pool],
     group: GroupPlan | None,
     history: History,
     settings: Settings,
@@ -53,6 +78,7 @@ def intervals_report(
     report = Report("Calibration intervals").section("Due dates")
     report.text(f"{summary.replace('`', '')} Instruments: {counts}. {cut}")
     _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
+    outlooks = [one for one in subjects if isinstance(one, Outlook)]
     _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
 
     _add_account(report, history)
@@ -63,16 +89,20 @@ def intervals_report(
         caption = "Cost per unit time, the probability of being in tolerance when verified, and the number late"
         _add_table(report, *tables.policy_table(group), caption)
 
-    report.section("Readings and forecasts")
-    shown = sorted(outlooks, key=lambda outlook: outlook.urgency)
+    report.section("Readings and forecasts" if outlooks else "Results")
+    shown = by_urgency(subjects)
     if len(shown) > _MOST_PLOTS:
         shown = shown[:_PLOTS_OF_MANY]
-        report.text(f"The {len(shown)} most urgent of {len(outlooks)} records; in Python, plot() draws any.")
+        report.text(f"The {len(shown)} most urgent of {len(subjects)} records; in Python, plot() draws any.")
     for start in range(0, len(shown), _PLOTS_TO_A_FIGURE):
         figure = stacked_plots(shown[start : start + _PLOTS_TO_A_FIGURE], history, settings)
-        report.figure(figure, "Readings, forecast and limits")
+        report.figure(figure, "Readings, forecast and limits" if outlooks else "The share that passed, and the target")
 
-    _add_method(report, outlooks, settings)
+    if outlooks:
+        _add_method(report, outlooks, settings)
+    else:
+        description, formula = _METHODS[settings.method]
+        report.section("Method").text(f"{_POOLING} {description}").equation(formula)
     return report
 
 

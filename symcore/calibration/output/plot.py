@@ -1,4 +1,4 @@
-"""One record's readings, forecast band and limits."""
+"""One record's readings, forecast band and limits; or a group's results and their law."""
 
 import io
 import math
@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from symcore.calibration.forecasting.outlook import Outlook, Settings
+from symcore.calibration.forecasting.pass_rates import LifeFit
+from symcore.calibration.forecasting.results import Pool
 from symcore.calibration.reading.history import History
 from symcore.display.numbers import rounded
 from symcore.display.plots.curves import new_figure
@@ -21,20 +23,58 @@ _GREY = "#444444"
 _IN_OVERVIEW = 4
 
 
-def overview_png(outlooks: Sequence[Outlook], history: History, settings: Settings) -> bytes:
-    """The most urgent records as one picture."""
-    urgent = sorted(outlooks, key=lambda outlook: outlook.urgency)[:_IN_OVERVIEW]
+def by_urgency(subjects: Sequence[Outlook | Pool]) -> list[Outlook | Pool]:
+    return sorted(subjects, key=lambda one: one.urgency if isinstance(one, Outlook) else ())
+
+
+def overview_png(subjects: Sequence[Outlook | Pool], history: History, settings: Settings) -> bytes:
+    """The most urgent records, or the first groups, as one picture."""
+    urgent = by_urgency(subjects)[:_IN_OVERVIEW]
     picture = io.BytesIO()
     stacked_plots(urgent, history, settings).savefig(picture, format="png", dpi=130)
     return picture.getvalue()
 
 
-def stacked_plots(outlooks: Sequence[Outlook], history: History, settings: Settings) -> Figure:
-    figure = new_figure(len(outlooks))
-    figure.set_figheight(max(2.3 * len(outlooks), 3.0))
-    for outlook, ax in zip(outlooks, figure.axes, strict=True):
-        plot_outlook(outlook, history, settings, ax)
+def stacked_plots(subjects: Sequence[Outlook | Pool], history: History, settings: Settings) -> Figure:
+    figure = new_figure(len(subjects))
+    figure.set_figheight(max(2.3 * len(subjects), 3.0))
+    for one, ax in zip(subjects, figure.axes, strict=True):
+        if isinstance(one, Pool):
+            plot_pool(one, history, settings, ax)
+        else:
+            plot_outlook(one, history, settings, ax)
     return figure
+
+
+def plot_pool(pool: Pool, history: History, settings: Settings, ax: Axes | None = None) -> Axes:
+    """Draw the share that passed, in bins of the time since calibration, with the law and the interval."""
+    ax, fit = ax or default_axes(), pool.fit
+    if len(pool.steps):
+        edges = np.quantile(pool.steps, np.linspace(0, 1, min(len(pool.steps) // 15, 8) + 2)[1:-1])
+        bins = np.unique(np.searchsorted(edges, pool.steps), return_inverse=True)[1]
+        times, shares = (np.bincount(bins, x) / np.bincount(bins) for x in (pool.steps, pool.passed))
+        ax.plot(times, shares, "o", color=BLUE, markersize=4, label="observed", clip_on=False)
+    end = 1.1 * max(pool.steps.max(initial=0), fit.interval if fit else 0) or 1
+    if isinstance(fit, LifeFit) and fit.law:
+        ahead = np.linspace(0, end, 200)
+        ax.plot(ahead, 1 - fit.failure(ahead), "--", color=BLUE, linewidth=1.2, label=f"{fit.law.capitalize()} law")
+        ax.axvspan(
+            fit.bound,
+            fit.interval,
+            color=BLUE,
+            alpha=0.18,
+            linewidth=0,
+            label=f"down to its\n{100 * settings.confidence:.10g} % bound",
+        )
+    ax.axhline(settings.reliability, color=RED, linewidth=1.2, label="target")
+    if fit:
+        ax.axvline(fit.interval, color=_GREY, linestyle=":", linewidth=1.2, label="interval")
+    found = f"interval {rounded(fit.interval, 4)}" if fit else "no interval"
+    ax.set_title(f"{_label(pool.name or 'All instruments')}: {found} by {settings.method.upper()}", fontsize=10)
+    ax.set(xlim=(0, end), ylabel="share in tolerance")
+    ax.set_xlabel(f"{'days' if history.dated else _label(history.time_header)} since calibration")
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
 
 
 def plot_outlook(outlook: Outlook, history: History, settings: Settings, ax: Axes | None = None) -> Axes:
@@ -65,7 +105,8 @@ def plot_outlook(outlook: Outlook, history: History, settings: Settings, ax: Axe
         title += f", due {due}"
         ax.axvline(outlook.due - origin, color=_GREY, linestyle=":", linewidth=1.2, label="due")
     ax.set_title(f"{_label(record.label)}: {title}", fontsize=10)
-    ax.set_ylabel(_label(history.value_header))
+    unit = f", {record.unit}" if record.unit not in history.value_header else ""
+    ax.set_ylabel(_label(history.value_header + unit))
     ax.ticklabel_format(axis="y", useMathText=True, useOffset=False)
     if history.dated:
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)

@@ -19,6 +19,7 @@ _TITLES = {
     "last_calibration": "last",
     "base_interval": "visit every",
     "cost_rate": "cost rate",
+    "probability_out": "P(out)",
     "lowest_reliability": "lowest reliability",
     "mean_reliability": "mean reliability",
 }
@@ -35,19 +36,20 @@ def parameter_row(outlook: Outlook, dated: bool) -> Row:
         "instrument": record.instrument,
         "parameter": record.parameter or None,
         "status": outlook.status,
-        "last_calibration": _moment(last, dated),
+        "last_calibration": moment(last, dated),
         "interval": outlook.interval,
-        "due": _moment(outlook.due, dated),
-        "method": forecast.method if forecast else None,
+        "due": moment(outlook.due, dated),
+        "method": outlook.method,
         "readings": len(record.times),
         "last_value": None if math.isnan(record.last_left) else record.last_left,
         "lower": record.lower if math.isfinite(record.lower) else None,
         "upper": record.upper if math.isfinite(record.upper) else None,
         "drift_rate": float(forecast.rate[row]) if forecast else None,
         "drift_rate_error": float(forecast.rate_error[row]) if forecast else None,
-        "mean_crossing": None if outlook.mean_crossing is None else _moment(last + outlook.mean_crossing, dated),
+        "mean_crossing": None if outlook.mean_crossing is None else moment(last + outlook.mean_crossing, dated),
         "notes": " ".join(outlook.notes),
         "unit": record.unit or None,
+        "probability_out": outlook.probability_out,
     }
 
 
@@ -62,13 +64,14 @@ def instrument_row(instrument: InstrumentOutlook, group: GroupPlan | None, dated
             notes.append(f"Not covered: {other.record.parameter} ({other.status}).")
     planned = group.next_times.get(instrument.name) if group else None
     return row | {
-        "last_calibration": _moment(instrument.last, dated),
+        "last_calibration": moment(instrument.last, dated),
         "interval": instrument.interval,
         "cost": instrument.cost,
         "planned_interval": _length(group.chosen.intervals.get(instrument.name), dated) if group else None,
-        "planned": row["due"] if planned is None else _moment(planned, dated),
+        "planned": row["due"] if planned is None else moment(planned, dated),
         "notes": " ".join(filter(None, notes)),
         **later,
+        "probability_out": instrument.probability_out,
     }
 
 
@@ -103,12 +106,18 @@ def due_table(rows: Sequence[Row], *further: str) -> tuple[list[str], list[list[
         keys.remove("parameter")
     if any(row["planned"] != row["due"] for row in rows):
         keys.append("planned")
+    if any(row["probability_out"] is not None for row in rows):
+        keys.append("probability_out")
+    if all(row["drift_rate"] is None for row in rows):
+        keys = [key for key in keys if key != "drift_rate"]
     return _table(rows, keys)
 
 
 def drift_table(rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]]:
     notes = ["notes"] if any(row["notes"] for row in rows) else []
-    return _table(rows, ["instrument", "method", "drift_rate", *notes])
+    return _table(
+        rows, ["instrument", "method", *["drift_rate"] * any(row["drift_rate"] is not None for row in rows), *notes]
+    )
 
 
 def policy_table(group: GroupPlan) -> tuple[list[str], list[list[Any]]]:
@@ -169,7 +178,7 @@ def _cell(value: Any) -> str:
     return "-" if value is None else shortened(printable(str(value)), 40)
 
 
-def _moment(time: float | None, dated: bool) -> date | float | None:
+def moment(time: float | None, dated: bool) -> date | float | None:
     return date.fromordinal(math.floor(time)) if dated and time is not None else time
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from symcore.calibration.reading import rows
 from symcore.calibration.reading.headers import Cells, find_heading, is_datum
-from symcore.calibration.reading.labsheet import CONTENTS, HEADER, LabSheet
-from symcore.calibration.reading.layouts import Layout, memory_layout, sheet_layout, top_of
-from symcore.calibration.reading.roles import MissingColumn, Request, assign_roles
+from symcore.calibration.reading.labsheet import CONTENTS, HEADER, LabSheet, Request
+from symcore.calibration.reading.layouts import Layout, memory_layout, sheet_layout, top_of, upright
+from symcore.calibration.reading.roles import MissingColumn, assign_roles
 from symcore.calibration.reading.series import UNNAMED, Series, find_series
 from symcore.errors import SymcoreError, listing
 from symcore.files.frames import header_and_rows
@@ -54,7 +54,7 @@ def read_file(
 ) -> tuple[list[Part], list[LeftOut]]:
     with open_all_sheets(path, encoding) as every:
         chosen = choose_sheets(every, wanted, path)
-        tops = [(sheet, top_of(sheet)) for sheet in chosen]
+        tops = [upright(sheet) for sheet in chosen]
         headed = [(sheet, top, heading) for sheet, top in tops if (heading := find_heading(top, request.names))]
         if not headed:
             raise SymcoreError(f"{path} holds no table. Save or export it again.")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -13,7 +14,8 @@ import numpy as np
 from symcore.calibration.reading import vocabulary
 from symcore.errors import SymcoreError
 from symcore.files.cells import NO_VALUE, Shown, Unsaved, as_text, is_failed_formula
-from symcore.files.dates import looks_like_date
+from symcore.files.dates import looks_like_date, read_dates
+from symcore.files.numbers import NumberStyle
 from symcore.files.table import Table
 from symcore.files.units import parse_unit, split_quantity
 from symcore.metrology.quantities import Array
@@ -75,6 +77,19 @@ class Column:
         return sum(map(is_date, first)) > 0.6 * len(first)
 
     @cached_property
+    def holds_flags(self) -> bool:
+        return self.share(lambda text: vocabulary.flag(text) is not None) == 1
+
+    @cached_property
+    def counts_rows(self) -> bool:
+        first = [as_text(cell) for cell in self.sample[:8]]
+        return len(first) > 2 and all(map(str.isdecimal, first)) and bool(np.all(np.diff(list(map(float, first))) == 1))
+
+    @cached_property
+    def style(self) -> NumberStyle:
+        return self.table.style(self.key)
+
+    @cached_property
     def is_steady(self) -> bool:
         """Whether few values recur, as those of a limit or a label do and those of a reading do not."""
         return len(self.distinct) <= max((len(self.cells) - self.cells.count("")) / 2, 1) or not self.sample
@@ -86,18 +101,19 @@ class Column:
         if not self.sample and not self.is_numeric:
             return "aside"
         if len(few) <= 12 and not self.is_numeric:
-            if {vocabulary.stage(as_text(cell)) for cell in few} == {"found", "left"}:
+            if set(vocabulary.stages(map(as_text, few)).values()) == {"found", "left"}:
                 return "condition"
             is_name = hint in ("serial", "type", "parameter") and self.share(lambda text: len(text) < 3)
             if hint != "aside" and not is_name and self.share(lambda text: vocabulary.verdict(text) is not None) > 0.6:
                 return "result"
-        if self.share(lambda text: vocabulary.flag(text) is not None) == 1:
+        if self.holds_flags:
             if hint == "result" or vocabulary.words(self.header) in ("result", "результат", "ok", "status"):
                 return "result"
             if hint == "adjusted" or (hint == "as_left" and len(self.header.split()) == 1 and "dj" in self.header):
                 return "adjusted"
         if hint == "aside":
-            return hint
+            is_repeat = re.search("repeat|повтор", vocabulary.words(self.header)) and self.is_numeric
+            return "value" if is_repeat and self.share(str.isdecimal) < 0.5 else hint
         if self.holds_dates and (hint == "date" or not self.is_numeric or self.share(str.isascii) < 1 or hint is None):
             return "date"
         if hint in (None, "largest", "value") and self.share(lambda text: text.startswith(("±", "+/-", "+-"))) == 1:
@@ -106,7 +122,8 @@ class Column:
             return "tolerance" if self.is_steady else "value"
         if hint == "nominal" and not self.is_numeric and self.share(lambda text: "±" in text) == 1:
             return "tolerance"
-        if hint in _OF_NUMBERS and not self.is_numeric:
+        is_signed = hint in ("lower", "upper") and self.share(lambda text: text[0] in "<>≤≥±") > 0.6
+        if hint in _OF_NUMBERS and not self.is_numeric and not is_signed:
             return None
         if hint in ("tolerance", "range") and self.share(lambda text: re.search(r"\d", text)) <= 0.6:
             return None
@@ -137,23 +154,60 @@ class Column:
     @cached_property
     def quantities(self) -> Quantities:
         """The numbers with their units. A cell that is neither a number nor plainly missing is an error."""
-        try:
-            if any(type(cell) in (Shown, Unsaved) for cell in self.cells):
-                raise SymcoreError
-            found = Quantities.of(self.table.numbers(self.key, optional=True), self.unit)
-        except SymcoreError:
-            bare, units = zip(*map(_number_and_unit, self.cells), strict=True)
-            numbers = np.array(self.with_cells(bare).numbers(self.key, optional=True))
-            found = Quantities(numbers, np.array(units, dtype=object)).or_in(self.unit)
-            for unit in set(units) - {"", "%"}:
-                # Text that is no unit is a slip of the hand, unless the whole column is in it.
-                if not parse_unit(unit) and not (len(set(units) - {""}) == 1 < units.count(unit)):
-                    index = units.index(unit)
-                    raise self.error(index, f"{self.texts[index][:60]!r} is not a number with a known unit.") from None
+        found = None
+        if Shown not in set(map(type, self.cells)):
+            with suppress(SymcoreError):  # the quick way, for bare numbers
+                found = Quantities.of(self.table.numbers(self.key, optional=True), self.unit)
+        found = found or self._with_own_units()
         size = np.abs(found.numbers)
         if (extreme := (size > _LARGEST) | ((size < 1 / _LARGEST) & (size != 0))).any():
             raise self.error(extreme.argmax(), "the size must be within 1e±100. Change the unit.")
         return found
+
+    def _with_own_units(self) -> Quantities:
+        cells = [_as_limit(cell, self.hint) for cell in self.cells] if self.hint in ("lower", "upper") else self.cells
+        bare, units = zip(*map(_number_and_unit, cells), strict=True)
+        numbers = np.array(self.with_cells(bare).numbers(self.key, optional=True))
+        for unit in dict.fromkeys(units):
+            # Text that is no unit is a slip of the hand, unless the whole column is in it.
+            if unit not in ("", "%") and not parse_unit(unit) and not len(set(units) - {""}) == 1 < units.count(unit):
+                index = units.index(unit)
+                raise self.error(index, f"{self.texts[index][:60]!r} is not a number with a known unit. Correct it.")
+        return Quantities(numbers, np.array(units, dtype=object)).or_in(self.unit)
+
+    @cached_property
+    def fault(self) -> SymcoreError | None:
+        """What keeps the column from being read as numbers."""
+        try:
+            _ = self.quantities
+        except SymcoreError as error:
+            return error
+        return None
+
+    @cached_property
+    def days(self) -> Array:
+        """The dates as far as they can be read, for judging what the column is."""
+        for order in (self.table.date_order, "dmy", "mdy"):
+            with suppress(SymcoreError):
+                cells = [cell for cell in self.sample if is_date(cell) or is_number(cell)]
+                days = dict(zip(cells, read_dates(cells, order, self.error, self.table.counts_from_1904), strict=True))
+                return np.array([days[cell].toordinal() if cell in days else math.nan for cell in self.cells])
+        return np.full(len(self.cells), np.nan)
+
+    def results(self, *, strict: bool) -> Array:
+        """Return 1 for a pass, 0 for a failure and NaN for neither; if `strict`, other words are an error."""
+        inverted = vocabulary.says_failure(self.header)
+        read = {}
+        for text in dict.fromkeys(self.texts):
+            said, flag = vocabulary.verdict(text), vocabulary.flag(text)
+            if said is None and flag is not None and (inverted or text.casefold() != "x"):
+                said = flag != inverted
+            elif text == "" and inverted and len(self.distinct) == 1:
+                said = True  # only the failures are marked
+            if said is None and strict and not is_missing(self.cells[index := self.texts.index(text)]):
+                raise self.error(index, f"{text[:60]!r} is neither a pass nor a failure. Write pass or fail.")
+            read[text] = math.nan if said is None else float(said)
+        return np.array([read[text] for text in self.texts])
 
     @cached_property
     def numbers(self) -> Array:
@@ -205,6 +259,13 @@ def middle(numbers: Array) -> float:
     """Return the median of the finite numbers; NaN if there are none."""
     finite = numbers[np.isfinite(numbers)]
     return float(np.median(finite)) if len(finite) else math.nan
+
+
+def _as_limit(cell: object, side: str) -> object:
+    """Read "≤ 5", "±5" and infinity in a column of limits."""
+    if cell in (("-inf", "-Inf", "-∞", -math.inf) if side == "lower" else ("inf", "Inf", "∞", math.inf)):
+        return ""
+    return re.sub("^[<>≤≥]=? ?", "", cell).replace("±", "-" * (side == "lower")) if type(cell) is str else cell
 
 
 def _number_and_unit(cell: object) -> tuple[object, str]:

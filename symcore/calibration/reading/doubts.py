@@ -1,71 +1,52 @@
 """Warnings of ignored columns that look like limits or as-left values, or that would change a verdict."""
 
+import re
+
 import numpy as np
 
 from symcore.calibration.reading import vocabulary
-from symcore.calibration.reading.columns import Column, is_missing, middle
-from symcore.calibration.reading.labsheet import LabSheet, option
+from symcore.calibration.reading.columns import Column, middle
+from symcore.calibration.reading.labsheet import LIMITS, LabSheet, Request, option
 from symcore.calibration.reading.measures import Measures
-from symcore.calibration.reading.roles import Request
 from symcore.calibration.reading.splits import extremes
 from symcore.errors import listing
 from symcore.metrology.quantities import Array
 
+_MOST_TEXTS = 5000
+
 
 def question_the_rest(sheet: LabSheet, codes: np.ndarray, days: Array, measures: Measures, request: Request) -> None:
-    value = sheet.one("value")
-    if value is None:
+    if not sheet.one("value"):
         return
-    judge = _Judge(sheet, value, codes, days, measures, request)
+    judge = _Judge(sheet, codes, days, measures, request)
     for column in sheet.spare():
         if column.key in sheet.layout.stated or not (column.sample or column.is_numeric):
             continue
-        if column.meaning in ("lower", "upper", "tolerance"):
+        if column.meaning in LIMITS:
             judge.limit(column)
-        elif (
-            column.meaning in ("as_left", "value", None, "unnamed", "adjusted")
-            and column.is_numeric
-            and not judge.is_flag(column)
-        ):
+        elif column.meaning == "result":
+            judge.results(column)
+        elif column.is_numeric and not (column.meaning == "adjusted" and column.holds_flags):
             judge.numbers(column)
-        elif not column.is_numeric or column.meaning == "adjusted":
+        elif column.meaning not in ("type", "serial", "date") and len(column.distinct) < _MOST_TEXTS:
             judge.words(column)
-    judge.whole()
-
-
-def read_results(column: Column, *, strict: bool) -> Array:
-    """Return 1 for a pass, 0 for a failure and NaN for neither; if `strict`, other words are an error."""
-    inverted = vocabulary.says_failure(column.header)
-    read = {}
-    for text in dict.fromkeys(column.texts):
-        said, flag = vocabulary.verdict(text), vocabulary.flag(text)
-        if said is None and flag is not None and text.casefold() != "x":
-            said = flag != inverted
-        elif said is None and inverted and (flag or (text == "" and len(column.distinct) == 1)):
-            said = not flag  # only the failures are marked
-        if said is None and strict and not is_missing(text) and not text.startswith("="):
-            raise column.error(
-                column.texts.index(text), f"{text[:60]!r} is neither a pass nor a failure. Write pass or fail."
-            )
-        read[text] = np.nan if said is None else float(said)
-    return np.array([read[text] for text in column.texts])
+    for column in sheet.all("result"):
+        judge.results(column)
+    judge.limits_in_force()
 
 
 class _Judge:
-    def __init__(
-        self, sheet: LabSheet, value: Column, codes: np.ndarray, days: Array, measures: Measures, request: Request
-    ) -> None:
-        self.sheet, self.value, self.codes, self.measures, self.request = sheet, value, codes, measures, request
+    def __init__(self, sheet: LabSheet, codes: np.ndarray, days: Array, measures: Measures, request: Request) -> None:
+        self.sheet, self.codes, self.measures, self.request = sheet, codes, measures, request
+        (self.value,) = sheet.all("value")
         self.is_last = days == extremes(codes, days)[1][codes]
-        self.lower, self.upper = extremes(codes, measures.lower)[0][codes], extremes(codes, measures.upper)[1][codes]
-        self.outside = (measures.found < self.lower) | (measures.found > self.upper)
+        lower, upper = extremes(codes, measures.lower)[0][codes], extremes(codes, measures.upper)[1][codes]
+        self.lower, self.upper = (np.where(np.isfinite(side), side, np.nan) for side in (lower, upper))
+        self.outside = self._are_outside(measures.found)
         self.adjusted = np.isfinite(measures.left)
-        least, most = extremes(codes, value.numbers)
+        least, most = extremes(codes, self.value.numbers)
         # How far from the readings a number of the same kind may lie.
         self.reach = np.fmax((most - least)[codes], (self.upper - self.lower) / 6)
-
-    def is_flag(self, column: Column) -> bool:
-        return column.meaning == "adjusted" and column.share(lambda text: vocabulary.flag(text) is not None) == 1
 
     def limit(self, column: Column) -> None:
         role, request = str(column.meaning), self.request
@@ -73,66 +54,136 @@ class _Judge:
             self.sheet.notes.append(f"The limits given replace column {column.header!r}.")
             return
         is_copy = any(np.array_equal(column.numbers, taken.numbers) for taken in self.sheet.all(role))
-        if not (is_copy or (role == "tolerance" and self._agrees(column))):
+        if not (is_copy or (role == "tolerance" and self._restates_limits(column))):
             self.sheet.doubt(column, "it looks like a limit", f"If it is the one in force, give {option(role, column)}")
-
-    def _agrees(self, column: Column) -> bool:
-        """Whether a tolerance only restates the limits in force, in some unit or as a per cent."""
-        sizes = Column(column.with_cells([text.lstrip("±+/- ") for text in column.texts]), column.key).numbers
-        half, centre = (self.upper - self.lower) / 2, (self.upper + self.lower) / 2
-        nominal = self.sheet.one("nominal")
-        with np.errstate(all="ignore"):
-            for place, whole in enumerate((1, np.abs(centre), *([np.abs(nominal.numbers)] if nominal else []))):
-                decades = np.log10(half / whole / sizes)
-                is_multiple = np.any(np.isfinite(decades)) and not np.any(np.abs(decades - np.round(decades)) > 0.02)
-                if is_multiple and (place or column.unit or column.has_units_in_cells or not np.any(decades > 0.5)):
-                    return True
-        return vocabulary.says_class(column.header)
 
     def numbers(self, column: Column) -> None:
         sheet, numbers, readings = self.sheet, column.numbers, self.value.numbers
         gap = numbers - readings
         least, most = extremes(self.codes, numbers)
-        is_steady = not np.any(most > least) and np.isfinite(numbers).mean() > 0.1
-        if column.meaning in ("as_left", "adjusted"):
-            if not sheet.one("as_left"):
-                sheet.doubt(
-                    column,
-                    "it looks like a record of adjustments",
-                    f"If it holds the readings as left, give {option('as_left', column)}",
-                )
-            return
-        if not is_steady and self._follows(numbers):
-            return
+        is_steady = not np.any(most > least) and np.isfinite(numbers).sum() > self.codes.max() + 1
         is_near = middle(np.abs(gap) - 3 * self.reach) <= 0 or (
             is_steady and middle(np.abs(gap) - 0.02 * np.abs(readings)) < 0
         )
-        if is_steady and self._doubt_limit(column, gap):
-            return
-        if column.meaning == "value":
-            if vocabulary.says_error(column.header) or is_near or not is_steady:
-                sheet.doubt(
-                    column,
-                    "it looks like other readings",
-                    f"Give {option('value', column)} for it alone, or {option('value', self.value, column)} for both",
-                )
+        as_left = f"If they are the readings as left, give {option('as_left', column)}"
+        both = (
+            "--column value=HEADER+HEADER with all their columns"
+            if sheet.layout.folded
+            else option("value", self.value, column)
+        )
+        # In the frame of the limits, which may differ from the sheet's by a nominal.
+        outside = self._are_outside(self.measures.found + gap)
+        if column.meaning in ("as_left", "adjusted"):
+            if not sheet.one("as_left"):
+                sheet.doubt(column, "it looks like a record of adjustments", as_left)
         elif (
             is_near
-            and not sheet.one("as_left")
-            and not (is_steady and sheet.one("nominal") and np.array_equal(numbers, sheet.all("nominal")[0].numbers))
+            and not is_steady
+            and np.any(self.is_last & outside & ~self.outside)
+            and column.meaning not in ("nominal", "cost")
         ):
             sheet.doubt(
                 column,
-                "its numbers lie close to the readings",
-                f"If they are the readings as left, give {option('as_left', column)}; if other readings, "
-                f"{option('value', self.value, column)}",
+                "it lies close to the readings and ends outside the limits",
+                f"If it holds readings, give {both}",
             )
-        elif is_near and np.any(self.is_last & ~self.outside & ((numbers < self.lower) | (numbers > self.upper))):
-            sheet.doubt(
+        elif column.meaning not in ("value", None, "unnamed") or (
+            self._doubt_limit(column, gap) if is_steady else self._restates_readings(column)
+        ):
+            return
+        elif column.meaning == "value":
+            if vocabulary.says_error(column.header) or is_near or not is_steady:
+                sheet.doubt(column, "it looks like other readings", f"To use both, give {both}")
+        elif (
+            is_near
+            and not sheet.one("as_left")
+            and not any(np.array_equal(numbers, c.numbers) for c in sheet.all("nominal"))
+        ):
+            sheet.doubt(column, "its numbers lie close to the readings", f"{as_left}; if other readings, {both}")
+
+    def words(self, column: Column) -> None:
+        def tells(text: str) -> bool:
+            is_left = column.meaning != "aside" and vocabulary.stage(text) == "left"
+            is_ticked = column.hint in ("adjusted", "as_left") and vocabulary.flag(text)
+            return bool(vocabulary.tells_of_adjustment(text) or is_left or is_ticked)
+
+        telling = set(filter(tells, set(column.texts)))
+        rows = np.array([text in telling for text in column.texts]) & ~self.adjusted
+        if rows.any() and not self.sheet.one("condition"):
+            self.sheet.doubt(
                 column,
-                "its last number is outside the limits",
-                f"If it holds readings, give {option('value', self.value, column)}",
+                f"it tells of an adjustment in rows {self._listed(rows)}, and one that is not recorded hides drift",
+                f"Add a column 'as left', or, if these rows hold the readings as left, give "
+                f"{option('condition', column)}",
             )
+
+    def results(self, column: Column) -> None:
+        settled = np.bincount(self.codes, self.is_last & (self.outside | self.adjusted))[self.codes] > 0
+        if np.any(failed := (column.results(strict=False) == 0) & self.is_last & ~settled):
+            self.sheet.warn(
+                f"column {column.header!r} says that the last calibration failed in rows "
+                f"{self._listed(failed)}, though "
+                "the readings are within the limits in force. Check those limits, or go by the results with "
+                "--method s2."
+            )
+
+    def limits_in_force(self) -> None:
+        """Question limits that are out of all proportion to the readings, or that may be of another sign."""
+        sheet, found, header = self.sheet, self.measures.found, self.value.header
+        with np.errstate(all="ignore"):
+            shares = np.abs(found - (self.lower + self.upper) / 2) / (self.upper - self.lower) * 2
+        shares = shares[np.isfinite(shares)]
+        if len(shares) > 2 and np.mean(shares > 10) > 0.9:
+            sheet.warn(
+                f"nearly every reading in column {header!r} is far outside its limits. If those are deviations, "
+                "name the nominal with --column nominal=HEADER; if in another unit, write it in their headers."
+            )
+        if len(shares) > 2 and self.measures.are_derived and 0 < shares.max() < 0.02:
+            sheet.warn(
+                "the limits are over 50 times as wide as every error on record. If the tolerance is in per cent or in "
+                "another unit than the readings, write that in its header."
+            )
+        if vocabulary.says_error(header) and np.any(
+            self.is_last & np.isnan(self.lower) & (found < -self.upper) & (self.upper > 0)
+        ):
+            sheet.warn(
+                f"an error in column {header!r} is below minus the upper limit, and there is no lower one. "
+                f"Give --lower."
+            )
+        limits = [column.header for role in LIMITS for column in sheet.all(role)]
+        corrections = [bool(re.search("correction|поправк", vocabulary.words(text))) for text in (header, *limits)]
+        if (
+            corrections[0]
+            and self.measures.are_derived
+            and not any(corrections[1:])
+            and np.any(np.abs(self.lower + self.upper) > 0)
+        ):
+            sheet.warn(
+                f"the limits are applied to column {header!r} as it stands. If they are of the error, change "
+                f"their signs."
+            )
+
+    def _are_outside(self, numbers: Array) -> np.ndarray:
+        return (numbers < self.lower) | (numbers > self.upper)
+
+    def _listed(self, rows: np.ndarray) -> str:
+        return listing(dict.fromkeys(self.sheet.table.row_numbers[row] for row in np.flatnonzero(rows)), 6)
+
+    def _restates_limits(self, column: Column) -> bool:
+        """Whether a tolerance only repeats the limits in force: as they are, in another unit, or as a per cent."""
+        sizes = Column(column.with_cells([text.lstrip("±+/- ") for text in column.texts]), column.key)
+        half = (self.upper - self.lower) / 2
+        if "%" in column.unit or column.share(lambda text: "%" in text):
+            wholes = [
+                (self.upper + self.lower) / 2,
+                *(c.numbers for r in ("nominal", "range") for c in self.sheet.all(r)),
+            ]
+            factors = [1, *(np.abs(whole) / 100 for whole in wholes)]
+        else:
+            factors = [1, 1e-3, 1e3, 1e-6] if column.unit or sizes.has_units_in_cells else [1]
+        with np.errstate(all="ignore"):
+            ratios = [ratio[np.isfinite(ratio)] for ratio in (sizes.numbers * factor / half for factor in factors)]
+        return vocabulary.says_class(column.header) or any(len(r) and np.allclose(r, 1, rtol=0.05) for r in ratios)
 
     def _doubt_limit(self, column: Column, gap: Array) -> bool:
         """Question a steady column that may be a limit which is lacking, or which the last reading has passed."""
@@ -140,97 +191,36 @@ class _Judge:
         for role, sign, own, other in (("upper", 1, self.upper, self.lower), ("lower", -1, self.lower, self.upper)):
             if not known.any() or np.mean(sign * gap[known] > 0) < 0.6 or getattr(self.request, role) is not None:
                 continue
-            room = np.fmax(30 * self.reach, 5 * np.abs(np.nan_to_num(other - self.measures.found)))
+            room = np.fmax(30 * self.reach, 5 * np.abs(other - self.measures.found))
             is_lacking = np.isnan(own[known]).any() and middle(np.abs(gap) - room) <= 0
-            is_tighter = middle(sign * (own - column.numbers)) > 0 and np.any(
-                self.is_last & ~self.outside & (sign * gap < 0)
+            is_passed = (
+                np.any(self.is_last & ~self.outside & (sign * gap < 0)) and middle(sign * (own - column.numbers)) > 0
             )
-            if is_lacking or is_tighter:
-                why = "it looks like a limit" + (", which a last reading has passed" if is_tighter else "")
+            if is_lacking or is_passed:
+                why = "it looks like a limit" + (", which a last reading has passed" if is_passed else "")
                 self.sheet.doubt(column, why, f"If it is one, give {option(role, column)}")
                 return True
         return False
 
-    def _follows(self, numbers: Array) -> bool:
+    def _restates_readings(self, column: Column) -> bool:
         """Whether the numbers are the readings in another form, such as their errors or a per cent."""
-        nominal = self.sheet.one("nominal")
-        forms = [self.value.numbers] + ([self.value.numbers + s * nominal.numbers for s in (-1, 1)] if nominal else [])
-        for readings in forms:
+        numbers, own = column.numbers, self.value.numbers
+        gap = np.abs(numbers - own)
+        is_same_kind = vocabulary.says_error(column.header) == vocabulary.says_error(self.value.header)
+        if is_same_kind and column.unit == self.value.unit and middle(gap - self.reach) <= 0:
+            return not np.any(gap > 0.02 * self.reach)  # an offset makes it another reading, however well it keeps step
+        for readings in [
+            own,
+            *(own + sign * nominal.numbers for nominal in self.sheet.all("nominal") for sign in (-1, 1)),
+        ]:
             known = np.isfinite(numbers + readings)
             codes = self.codes[known]
-            x, y = (
-                part[known] - (np.bincount(codes, part[known]) / np.maximum(np.bincount(codes), 1))[codes]
-                for part in (readings, numbers)
-            )
-            xx, xy, yy = (np.bincount(codes, product) for product in (x * x, x * y, y * y))
-            # The same size with a gap that varies is another reading, however well it keeps step.
-            is_rival = middle(np.abs(numbers - readings) - 3 * self.reach) <= 0 and np.any(
-                np.abs(numbers - readings) > 0.05 * self.reach
-            )
-            is_rival = (
-                is_rival
-                and abs(xy.sum() / (xx.sum() or 1) - 1) < 0.9
-                and np.any(self.is_last & ~self.outside & ((numbers < self.lower) | (numbers > self.upper)))
-            )
-            if (
-                known.mean() > 0.5
-                and not is_rival
-                and middle(np.where(xx * yy > 0, xy**2 / np.maximum(xx * yy, 1e-300), np.nan)) > 0.98
-            ):
+            counts = np.maximum(np.bincount(codes), 1)
+            x, y = (part[known] - (np.bincount(codes, part[known]) / counts)[codes] for part in (readings, numbers))
+            with np.errstate(all="ignore"):
+                squared_correlation = (
+                    np.bincount(codes, x * y) ** 2 / np.bincount(codes, x * x) / np.bincount(codes, y * y)
+                )
+            if known.mean() > 0.5 and middle(squared_correlation) > 0.98:
                 return True
         return False
-
-    def words(self, column: Column) -> None:
-        sheet = self.sheet
-        if column.meaning == "result":
-            self._results(column)
-            return
-        says_so = (
-            {
-                text
-                for text in dict.fromkeys(column.texts)
-                if vocabulary.tells_of_adjustment(text)
-                or (column.meaning != "aside" and vocabulary.stage(text) == "left")
-                or (column.hint in ("adjusted", "as_left") and vocabulary.flag(text))
-            }
-            if len(column.distinct) < 5000 and column.meaning not in ("type", "serial", "date")
-            else set()
-        )
-        rows = (
-            [row for row, text in enumerate(column.texts) if text in says_so and not self.adjusted[row]]
-            if says_so
-            else []
-        )
-        if rows and not sheet.one("condition"):
-            numbers = listing(dict.fromkeys(sheet.table.row_numbers[row] for row in rows), 6)
-            sheet.doubt(
-                column,
-                f"it tells of an adjustment in rows {numbers}, and one that is not recorded hides drift",
-                f"Add the readings as left in a column 'as left', or, if these rows hold them, give "
-                f"{option('condition', column)}",
-            )
-
-    def _results(self, column: Column) -> None:
-        failed = (read_results(column, strict=False) == 0) & self.is_last & ~self.adjusted
-        settled = np.bincount(self.codes, self.is_last & (self.outside | self.adjusted))[self.codes] > 0
-        if np.any(failed & ~settled):
-            rows = listing(
-                dict.fromkeys(self.sheet.table.row_numbers[row] for row in np.flatnonzero(failed & ~settled)), 6
-            )
-            self.sheet.warn(
-                f"column {column.header!r} says that the last calibration failed in rows {rows}, though the "
-                f"readings are "
-                "within the limits in force. Check those limits, or go by the results with --method s2 or a3."
-            )
-
-    def whole(self) -> None:
-        for column in self.sheet.all("result"):
-            self._results(column)
-        known = np.isfinite(self.measures.found)
-        far = np.abs(self.measures.found - (self.lower + self.upper) / 2) > 5 * (self.upper - self.lower)
-        if known.sum() > 2 and far[known].mean() > 0.9:
-            self.sheet.warn(
-                f"nearly every reading in column {self.value.header!r} is far outside its limits. If those are "
-                f"deviations, "
-                "name the nominal with --column nominal=HEADER; if in another unit, write it in their headers."
-            )

@@ -1,7 +1,7 @@
 """Tables with a column to each date, instrument or test point, turned into a row to each reading."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +10,6 @@ from symcore.calibration.reading.columns import Column, is_date, is_number
 from symcore.calibration.reading.headers import standard_match
 from symcore.calibration.reading.layouts import Layout
 from symcore.errors import listing
-from symcore.files.cells import as_text
 from symcore.files.grids import check_size
 from symcore.files.units import parse_unit, split_quantity
 
@@ -22,17 +21,24 @@ HEADING = "column heading"
 _DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{1,4}|\d\d?[./]\d{4}|(?<![\d.,-])(?:19|20)\d\d(?![\d.,-])")
 _OF_A_GROUP = ("value", "as_left", "result", "lower", "upper", "tolerance", "nominal", "date")
 _OF_A_ROW = ("lower", "upper", "tolerance", "nominal", "range", "unit")
-_STROKE = re.compile(r"\b(up|down|rising|falling|\w+creasing|\w+scending|forward|reverse|прям\w+|обратн\w+)\b", re.I)
+_STROKE = re.compile(
+    r"\b(up|down|c?cw|rising|falling|[по]х|повышени\w|понижени\w|\w+creasing|\w+scending|forward|reverse|"
+    r"прям\w+|обратн\w+)\b",
+    re.I,
+)
 
 
-def fold(layout: Layout, named: dict[str, list[str]]) -> Layout:
+def fold_columns(layout: Layout, named: dict[str, list[str]]) -> Layout:
     """Return the layout with a row to each reading. `named` has the keys of the columns that the user named."""
     taken = {key for keys in named.values() for key in keys}
     every = [Column(layout.table, key, layout.hints.get(key)) for key in layout.parts]
     columns = [column for column in every if column.key not in taken]
     if len(named.get("value", ())) > 1:
         chosen = {column.header: {"": column} for column in every if column.key in named["value"]}
-        return _folded(layout, chosen, _role_of(chosen, every, named))
+        return _folded(layout, chosen, _role_of(chosen, every, named), is_named=True)
+    sides = [column for column in columns if column.is_numeric and re.search(r"\b(left|right)\b", column.header, re.I)]
+    if "value" not in named and len(sides) == 2 and any("right" in column.header.lower() for column in sides):
+        return _folded(layout, {column.header: {"": column} for column in sides}, "parameter")
     match = standard_match([column.header for column in every])
     if "value" in named or not (match.missing or match.repeated):
         return layout
@@ -102,8 +108,16 @@ def _by_header(columns: Sequence[Column]) -> Groups:
         return {}
     groups: Groups = {}
     for column in columns:
-        is_name = column in numbered and column.hint not in ("aside", "lower", "upper", "tolerance", "cost", "time")
-        varies = column.hint in (None, "type", "parameter") and not column.is_steady and not _counts_rows(column)
+        is_name = column in numbered and column.hint not in (
+            "aside",
+            "as_left",
+            "lower",
+            "upper",
+            "tolerance",
+            "cost",
+            "time",
+        )
+        varies = column.hint in (None, "type", "parameter") and not column.is_steady and not column.counts_rows
         if (
             column.sample
             and _holds_readings(column)
@@ -114,11 +128,6 @@ def _by_header(columns: Sequence[Column]) -> Groups:
             )
             groups[_unique(name, groups)] = {"": column}
     return groups if len(groups) > 1 else {}
-
-
-def _counts_rows(column: Column) -> bool:
-    first = [as_text(cell) for cell in column.sample[:5]]
-    return all(map(str.isdecimal, first)) and first == [str(int(first[0]) + step) for step in range(len(first))]
 
 
 def _unique(name: str, known: dict) -> str:
@@ -140,8 +149,19 @@ def _role_of(groups: Groups, columns: Sequence[Column], named: dict[str, list[st
     return "parameter" if has_names or are_points else "serial"
 
 
-def _folded(layout: Layout, groups: Groups, role: str) -> Layout:
+def _unify(groups: Groups) -> None:
+    """Take a remark in one header, as in "19.03.2024 (recheck)", for the readings that the other groups have."""
+    rests = Counter(rest for group in groups.values() for rest in group if vocabulary.hint(rest) in (None, "value"))
+    usual = max(rests, key=rests.__getitem__, default="")
+    for group in groups.values():
+        odd = [rest for rest in group if vocabulary.hint(rest) in (None, "value", "aside") and group[rest].is_numeric]
+        if usual not in group and odd:
+            group[usual] = group.pop(odd[0])
+
+
+def _folded(layout: Layout, groups: Groups, role: str, *, is_named: bool = False) -> Layout:
     table = layout.table
+    _unify(groups)
     members = [column for group in groups.values() for column in group.values()]
     fixed = [key for key in table.cells if key not in {column.key for column in members}]
     check_size(len(table) * len(groups), len(table) * len(groups) * len(fixed), table.source)
@@ -172,7 +192,7 @@ def _folded(layout: Layout, groups: Groups, role: str) -> Layout:
         cells[f"row {index}"] = [next(iter(group.values())).cells[index] for group in groups.values() for _ in rows]
 
     kind = {"serial": "instrument", "aside": "repeat", "parameter": "test point"}.get(role, role)
-    sure = role != "serial" or all(re.search(r"\d", heading) for heading in groups)
+    sure = is_named or all(re.search(r"\d", heading) or _STROKE.search(heading) for heading in groups)
     numbers = [table.row_numbers[row] for row in rows] * len(groups)
     return replace(
         layout,
@@ -182,8 +202,9 @@ def _folded(layout: Layout, groups: Groups, role: str) -> Layout:
         folded=f"a column to each {kind}: {listing(groups, 6)}",
         doubt=""
         if sure
-        else f"each of the columns {listing(map(repr, groups), 6)} was read as an instrument. "
-        "If only one holds the readings, name it with --column value=HEADER.",
+        else f"each of the columns {listing(map(repr, groups), 6)} was read as "
+        f"{'an' if role == 'serial' else 'a'} {kind}. "
+        "Confirm it with --column value=HEADER+HEADER, or name each column's role, such as value and as_left.",
     )
 
 

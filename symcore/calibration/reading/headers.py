@@ -17,6 +17,7 @@ Names = Mapping[str, Sequence[str]]
 _MOST_ROWS = 3
 _OF_READINGS = ("value", "as_left", "lower", "upper", "tolerance", "nominal", "result", "largest", "serial")
 _STATED = ("serial", "type", "parameter", "date", "nominal", "tolerance", "lower", "upper", "range", "unit")
+_DATED = re.compile(r" (?:от|of|on|dated) (\d{1,4}[./-]\d\d?[./-]\d{2,4})")
 _SERIAL = re.compile(
     r"((?:зав|инв|сер)\w*\.? ?(?:№|номер)|\bs/n|\bserial (?:no\.?|number|#)) *([^\s,;:]*\d[^\s,;]*)", re.I
 )
@@ -82,6 +83,8 @@ def stated_facts(row: Cells) -> tuple[list[tuple[str, str, object]], int]:
         hint = vocabulary.hint(label)
         if not colon and (serial := _SERIAL.search(text)):
             facts.append(("serial", serial[1], serial[2]))
+        elif not colon and (day := _DATED.search(text)) and hint != "date" and not re.search("due|next|след|до ", text):
+            facts.append(("date", "date", day[1]))
         elif hint in _STATED and not re.search(r"\d", label) and (value or cells):
             facts.append((str(hint), label, value or cells.pop(0)))
         else:
@@ -119,7 +122,13 @@ def _with_neighbours(rows: Sequence[Cells], index: int, merit: tuple[int, ...]) 
         else:
             break
         last = below
-    return Heading(first, last, _joined([[header_text(cell) for cell in row[:width]] for row in block]), units, merit)
+    parts = _joined([[header_text(cell) for cell in row[:width]] for row in block])
+    return Heading(first, last, parts, [unit or unit_of(own) for unit, own in zip(units, parts, strict=True)], merit)
+
+
+def unit_of(parts: Sequence[str]) -> str:
+    """Return the unit in a header of several rows, which may stand in any of them."""
+    return next(filter(None, map(vocabulary.header_unit, reversed(parts))), "") if len(parts) > 1 else ""
 
 
 def _stands_over(row: Cells, header: Cells) -> bool:

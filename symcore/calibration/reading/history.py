@@ -14,10 +14,9 @@ from symcore.calibration.reading.account import sheet_account
 from symcore.calibration.reading.assembly import Readings, assemble
 from symcore.calibration.reading.books import Part, read_file, read_memory
 from symcore.calibration.reading.columns import Column
-from symcore.calibration.reading.doubts import question_the_rest, read_results
-from symcore.calibration.reading.labsheet import LabSheet
+from symcore.calibration.reading.doubts import question_the_rest
+from symcore.calibration.reading.labsheet import LabSheet, Request
 from symcore.calibration.reading.measures import read_measures
-from symcore.calibration.reading.roles import Request
 from symcore.calibration.reading.rows import time_factor, unsaved_cells
 from symcore.calibration.records import Record
 from symcore.errors import SymcoreError, listing
@@ -31,7 +30,8 @@ _CURRENCY = re.compile(r"[$€£₽¥₴₸]|(?<![^\W\d])(?:usd|eur|gbp|rub|ру
 class History:
     """Records, with times in the days of `date.toordinal` if `dated`, else as the table gives them.
 
-    `account` says what was read, and `warnings` what may have been misread.
+    `account` says what was read, and `warnings` what may have been misread. For a method that pools
+    instruments, `kinds` has each column that sorts them into kinds, as {header: {instrument: label}}.
     """
 
     records: list[Record]
@@ -41,6 +41,7 @@ class History:
     path: Path | None
     account: dict[str, Any]
     warnings: list[str]
+    kinds: dict[str, dict[str, str]]
 
     @property
     def has_readings(self) -> bool:
@@ -77,7 +78,14 @@ def read_history(
     first = parts[0]
     readings = first.sheet.one("value") or first.sheet.all("result")[0]
     return History(
-        records, first.times.dated, first.times.header, readings.header, path, account, _briefly(warnings, parts)
+        records,
+        first.times.dated,
+        first.times.header,
+        readings.header,
+        path,
+        account,
+        _briefly(warnings, parts),
+        _kinds(parts) if request.by_results else {},
     )
 
 
@@ -90,7 +98,7 @@ def _readings(parts: Sequence[Part], request: Request) -> Readings:
         unreadable |= {start + row: cell for row, cell in unsaved_cells(sheet).items()}
         measures = read_measures(sheet, part.series, request, known_units)
         result = sheet.one("result")
-        passed = read_results(result, strict=True) if result and request.by_results else np.full(len(sheet), np.nan)
+        passed = result.results(strict=True) if result and request.by_results else np.full(len(sheet), np.nan)
         if condition := sheet.one("condition"):
             is_left = _is_as_left(condition)
             measures.left = np.where(is_left & np.isnan(measures.left), measures.found, measures.left)
@@ -110,8 +118,19 @@ def _readings(parts: Sequence[Part], request: Request) -> Readings:
     return Readings(keys, np.hstack(blocks), units, groups, unreadable, parts[0].times.dated, error)
 
 
+def _kinds(parts: Sequence[Part]) -> dict[str, dict[str, str]]:
+    kinds: dict[str, dict[str, str]] = {}
+    for part in parts:
+        names = part.series.instruments
+        for column in [*part.sheet.all("instrument"), *part.sheet.spare("type", "surroundings", "range", None)]:
+            pairs = set(zip(names, column.texts, strict=True))
+            if len(column.distinct) < len(pairs) == len(set(names)):
+                kinds.setdefault(column.header, {}).update(pairs)
+    return kinds
+
+
 def _is_as_left(column: Column) -> np.ndarray:
-    stages = {text: vocabulary.stage(text) for text in dict.fromkeys(column.texts)}
+    stages = vocabulary.stages(column.texts)
     stages |= {text: "left" for text, stage in stages.items() if not stage and vocabulary.tells_of_adjustment(text)}
     if "left" not in stages.values() and "found" not in stages.values():
         raise column.error(0, "the column does not say when the readings were taken. Write 'as found' and 'as left'.")

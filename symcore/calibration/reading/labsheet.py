@@ -2,12 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from symcore.calibration.reading.columns import Column
+from symcore.calibration.reading.headers import Names
 from symcore.calibration.reading.layouts import Layout
 
 OPTION, HEADER, CONTENTS = "option", "header", "contents"
+LIMITS = ("lower", "upper", "tolerance")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said about the history. The limits replace the table's; `cost` fills gaps."""
+
+    names: Names
+    lower: float | None = None
+    upper: float | None = None
+    cost: float = 1.0
+    by_results: bool = False  # the method works on pass and fail
+    by_day: bool = False  # the method takes one reading a day, so repeats are averaged
 
 
 class LabSheet:
@@ -48,12 +62,22 @@ class LabSheet:
 
     def take(self, role: str, column: Column, basis: str = HEADER) -> None:
         self.roles[role].append(column.key)
+        if role in ("lower", "upper") and column.hint != role:
+            self.layout.hints[column.key] = role
+            self._columns.pop(column.key, None)
         self.basis.setdefault(column.key, basis)
 
     def release(self, role: str) -> None:
         for key in self.roles.pop(role, ()):
             if not any(key in keys for keys in self.roles.values()):
                 del self.basis[key]
+
+    def set_aside(self, role: str) -> None:
+        """Release the role's columns, and let them be taken for nothing else."""
+        for key in self.roles[role]:
+            self.layout.hints[key] = "aside"
+            self._columns.pop(key, None)
+        self.release(role)
 
     def guess(self, role: str, column: Column, reason: str) -> None:
         """Give a role on the strength of the contents alone, and say so."""
@@ -81,7 +105,7 @@ class LabSheet:
 
     def rewrite(self, column: Column, cells: Sequence[object]) -> None:
         self.table = replace(self.table, cells={**self.table.cells, column.key: cells})
-        del self._columns[column.key]
+        self._columns.pop(column.key, None)
 
 
 def option(role: str, *columns: Column) -> str:

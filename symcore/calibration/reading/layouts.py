@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice, zip_longest
 
 import numpy as np
 
 from symcore.calibration.reading import vocabulary
+from symcore.calibration.reading.columns import is_date
 from symcore.calibration.reading.headers import (
     Cells,
     Heading,
@@ -15,7 +16,9 @@ from symcore.calibration.reading.headers import (
     find_heading,
     header_text,
     is_datum,
+    standard_match,
     stated_facts,
+    unit_of,
 )
 from symcore.errors import SymcoreError
 from symcore.files import limits
@@ -56,7 +59,23 @@ def top_of(sheet: Sheet) -> list[Cells]:
     return rows
 
 
+def upright(sheet: Sheet) -> tuple[Sheet, list[Cells]]:
+    """Return the sheet and its top, turned if its headers run down the first column."""
+    top = top_of(sheet)
+    rows = [row for row in top if sum(cell != "" for cell in row) > 2]
+    hints = [vocabulary.hint(header_text(row[0])) for row in rows]
+    dates = next((row for row, hint in zip(rows, hints, strict=True) if hint == "date"), ())
+    if len(top) > limits.ROWS_ABOVE_HEADER or sum(map(is_date, dates)) < 2 or hints.count("value") not in (1, 2):
+        return sheet, top
+    if any(re.search(r"\d", header_text(row[0])) for row, hint in zip(rows, hints, strict=True) if hint == "value"):
+        return sheet, top
+    start = top.index(rows[0])
+    turned = [*top[:start], *zip_longest(*top[start:], fillvalue="")]
+    return replace(sheet, rows=lambda: enumerate(turned, 1 - start), turned=True), turned
+
+
 def sheet_layout(source: str, sheet: Sheet, top: Sequence[Cells], heading: Heading) -> Layout:
+    source += ", with its columns read as rows" * sheet.turned
     rows = sheet.rows()
     numbers = [number for number, _ in islice(rows, heading.last + 1)]
     named_width = max(place for place, parts in enumerate(heading.parts) if parts) + 1
@@ -72,7 +91,7 @@ def memory_layout(header: Sequence[object], rows: Iterable[Cells], names: Names)
     levels = [cell if isinstance(cell, tuple) else (cell,) for cell in header]
     parts = [tuple(filter(None, (header_text(clean(part)) for part in level))) for level in levels]
     parts = [tuple(part for part in level if not part.startswith("Unnamed: ")) for level in parts]
-    heading = Heading(0, 0, parts, [""] * len(parts), ())
+    heading = Heading(0, 0, parts, list(map(unit_of, parts)), ())
     body = list(enumerate(rows, 1))
     top = [[" ".join(level) for level in parts], *([clean(cell) for cell in row] for _, row in body[:5])]
     if (found := find_heading(top, names)) and found.first == 0 and 0 < found.last < len(body):
@@ -90,6 +109,12 @@ def _layout(source: str, heading: Heading, top: Sequence[Cells], body: Iterable[
     columns += [[""] * len(numbers) for _ in heading.parts[len(columns) :]]
     parts = [*heading.parts, *[()] * (len(columns) - len(heading.parts))]
     dropped, lines = _other_rows(columns, parts, top[heading.first :])
+    for index, row in lines:
+        if not standard_match([header_text(cell) for cell in row]).missing:
+            raise SymcoreError(
+                f"{source}, row {numbers[index]} is a second header, which differs from the first. "
+                "Make them alike, or move the rows below it to a sheet of their own."
+            )
     if len(dropped) == len(numbers):
         raise SymcoreError(f"{source} has a header but no rows of data. Add them below it.")
 

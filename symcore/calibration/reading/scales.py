@@ -42,26 +42,32 @@ class Scale:
     units: np.ndarray
     nominal: Quantities | None = None
     span: Quantities | None = None
+    own_base: str = ""  # what readings in per cent are said to be of
 
     def convert(
-        self, given: Quantities, column: Column, *, difference: bool, base: str = "", of_nominal: bool = False
+        self, given: Quantities, column: Column, *, difference: bool, base: str = "", relative: bool = False
     ) -> Array:
         """Return the numbers in the rows' units. A `difference` takes no shift between scales of temperature.
 
-        A per cent is of `base`, or else of the nominal or the range, whichever there is. If `of_nominal`, it is
+        A per cent is of `base`, or else of the nominal or the range, whichever there is. If `relative`, it is
         so even where the unit wanted is a per cent itself.
         """
         numbers = given.numbers.copy()
         for source, target in set(zip(given.units, self.units, strict=True)) if any(given.units) else ():
             rows = (given.units == source) & (self.units == target) & np.isfinite(numbers)
-            if not source or not rows.any() or (source == target and not (of_nominal and is_ratio(source))):
+            rebased = base and self.own_base not in ("", base)
+            if not source or not rows.any() or (source == target and not ((relative or rebased) and is_ratio(source))):
                 continue
-            if is_ratio(source) and (of_nominal or not is_ratio(target)):
+            if rebased and is_ratio(source) and is_ratio(target):
+                theirs, ours = (self._base(one, rows, column, f"a limit in {source}") for one in (base, self.own_base))
+                size = Scale(ours.units).convert(theirs, column, difference=True) / ours.numbers
+                numbers[rows] *= np.abs(size[rows]) * _factors(source, target, column, rows)[0]
+            elif is_ratio(source) and (relative or not is_ratio(target)):
                 whole = self._base(base, rows, column, f"a limit in {source}")
                 size = Scale(self.units).convert(whole, column, difference=base == "range" or self.nominal is None)
                 numbers[rows] *= np.abs(size[rows]) * _factors(source, "%", column, rows)[0] / 100
             elif is_ratio(target) and not is_ratio(source):
-                whole = self._base(base, rows, column, f"{source} beside readings in {target}")
+                whole = self._base(self.own_base, rows, column, f"{source} beside readings in {target}")
                 size = Scale(given.units).convert(whole, column, difference=True)
                 with np.errstate(divide="ignore"):
                     numbers[rows] *= 100 / np.abs(size[rows]) * _factors("%", target, column, rows)[0]
@@ -74,6 +80,8 @@ class Scale:
     def _base(self, base: str, rows: np.ndarray, column: Column, what: str) -> Quantities:
         whole = {"nominal": self.nominal, "range": self.span, "": self.nominal or self.span}[base]
         lacking = rows if whole is None else rows & np.isnan(whole.numbers)
+        if whole is not None and base and base == self.own_base:
+            lacking |= rows & (whole.numbers == 0)
         if whole is None or lacking.any():
             role = base or "nominal"
             raise column.error(
@@ -92,7 +100,7 @@ def _factors(source: str, target: str, column: Column, rows: np.ndarray) -> tupl
         raise column.error(
             int(rows.argmax()),
             f"{source} cannot be converted to {target}, the unit of the readings. Correct the unit; or, if this "
-            "is another quantity, name the column that tells them apart with --column parameter=HEADER.",
+            "is another quantity, name the right column with --column ROLE=HEADER.",
         )
     factor, shift = conversion(one, other)
     return float(factor), float(shift)

@@ -240,7 +240,7 @@ class _Finder:
 
     def _points(self, column: Column) -> Sequence[str]:
         """Label the nominals. Those that differ only in unit, or as a reference's readings do, share a label."""
-        if column.holds_dates or not column.is_numeric:
+        if column.holds_dates or not column.is_numeric or column.fault:
             return self._completed(column)
         unit_column = self.sheet.one("unit")
         written = column.quantities.or_in(np.array(unit_column.texts, dtype=object) if unit_column else "")

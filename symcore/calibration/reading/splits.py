@@ -51,7 +51,7 @@ class Split:
         whole, parts = (np.subtract(*extremes(groups, self.days)[::-1]) for groups in (self.before, self.after))
         parent = np.zeros(len(parts), dtype=int)
         parent[self.after] = self.before
-        return bool(np.any(np.bincount(parent, parts) > 1.1 * whole)) or self.clashes[1] < self.clashes[0]
+        return bool(np.any(np.bincount(parent, parts) > 1.1 * whole)) or self.resolves
 
     @cached_property
     def clashes(self) -> tuple[int, int]:

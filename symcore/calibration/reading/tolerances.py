@@ -2,9 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from symcore.calibration.reading.vocabulary import base_of_ratio
+import numpy as np
+
+from symcore.calibration.reading.columns import Column, is_missing
+from symcore.calibration.reading.vocabulary import base_of_ratio, says_class
 from symcore.errors import SymcoreError
 from symcore.files.cells import Shown
 from symcore.files.numbers import NumberStyle
@@ -18,6 +21,8 @@ _BETWEEN = re.compile(
 )
 _AT_MOST = re.compile(r"(?:<=?|≤|max\.?|не более|до|макс\.?) ?(.+)|(.+?) (?:max|макс)\.?", re.IGNORECASE)
 _AT_LEAST = re.compile(r"(?:>=?|≥|min\.?|не менее|мин\.?) ?(.+)|(.+?) (?:min|мин)\.?", re.IGNORECASE)
+_NAMED = re.compile(r"([γδΔ∆]|[Кк]л\.?|[Кк]ласс|[Cc]lass)(?:доп)? ?=? ?(±? ?\d.*)")
+_RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _RATIO = re.compile(r"(%|ppm|‰)\.? ?(.*)", re.IGNORECASE)
 
 
@@ -39,12 +44,31 @@ class Tolerance:
     is_deviation: bool
 
 
+def column_terms(column: Column) -> tuple[list[tuple[Term, ...]], np.ndarray]:
+    """Return each row's terms, with the header's unit where they have none, and whether they are deviations."""
+    is_class = says_class(column.header)
+    unit, base = column.unit or "%" * is_class, base_of_ratio(column.header) or "range" * is_class
+    read: dict[tuple[type, object], tuple[tuple[Term, ...], bool]] = {}
+    keys = [(type(cell), cell) for cell in column.cells]  # a cell shown as 10 % equals 0.1
+    for key in dict.fromkeys(keys):
+        try:
+            tolerance = Tolerance((), False) if is_missing(key[1]) else read_tolerance(key[1], column.style)
+        except SymcoreError as error:
+            raise column.error(keys.index(key), str(error)) from None
+        terms = tuple(replace(term, unit=term.unit or unit, base=term.base or base) for term in tolerance.terms)
+        read[key] = terms, tolerance.is_deviation
+    return [read[key][0] for key in keys], np.array([read[key][1] for key in keys])
+
+
 def read_tolerance(cell: object, style: NumberStyle) -> Tolerance:
     if isinstance(cell, Shown):
         return Tolerance((Term(-abs(cell.shown), abs(cell.shown), cell.unit),), True)
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return Tolerance((Term(-abs(cell), abs(cell)),), True)
     text = re.sub(r"\+ ?/? ?-", "±", re.sub("[−–—]", "-", str(cell)[:200]))
+    text = re.sub(r" ?[×x·*] ?10\^?(-?\d\d?)", r"e\1", text.translate(_RAISED))
+    if named := _NAMED.fullmatch(text):  # "γ = 0,05 %", "кл. 0,05"
+        text = named[2] if named[1] in "Δ∆" else f"{named[2].rstrip('% ')} % {'rdg' if named[1] == 'δ' else 'FS'}"
     tolerance = _one_sided(text, style) or _about_a_centre(text, style) or _between(text, style)
     if tolerance is None:
         raise SymcoreError(

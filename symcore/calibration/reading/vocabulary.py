@@ -1,6 +1,8 @@
 """What the words of a header or a cell suggest, in English and Russian. The contents have the last word."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 from symcore.files.units import unit_in_header
@@ -46,14 +48,14 @@ def _both(one: str, other: str) -> str:
 _NUMBER = _any("id no nr num number code ref № # номер код шифр")
 _REFERENCE = _any("reference ref standard std master calibrator эталон* образц* калибратор*")
 _LIMIT = _any("tol tolerance* limit* lim spec specs specification* допус* предел* границ* норм*")
-_PERMITTED = _any("tol tolerance* mpe permi* allow* accuracy ± допус* пдп пг точност*")
+_PERMITTED = _any("tol tolerance* mpe permi* allow* accuracy ± доп [δγ∆]доп допус* пдп пг точност*")
 _ERROR = _any(
     "error* err dev deviation* drift offset bias diff difference delta correction δ погр* отклон* откл поправк* ошибк*"
 )
-_READING = _any("reading* read rdg indicat* ind displayed uut dut показан* отсчет*")
-_FOUND = _any("found before pre initial received incoming af до")
-_LEFT = _any("left after post final adjusted returned outgoing al после")
-_RANGE = _any("range span fs fsd full_scale capacity диапазон* впи шкал* нпв предел*_измер*")
+_READING = _any("reading* read readout rdg indicat* ind displayed uut dut показан* отсчет*")
+_FOUND = _any("found before pre initial received rec rcvd incoming af до поступлени* приемк*")
+_LEFT = _any("left after post final adjusted returned ret shipped outgoing al после выдач*")
+_RANGE = _any("range rng url span fs fsd scale capacity диапазон* впи шкал* нпв предел*_измер*")
 _VALUE = _any(
     "value* val measur* meas observed result* output mean average avg значен* измерен* результат* факт* средн*"
 )
@@ -65,7 +67,10 @@ _HINTS = [
     ("cost", _any("cost* price fee charge стоимост* цена(?!_дел) затрат*")),
     (
         "aside",
-        _any("next due expir* valid след* очередн* срок* годен_до действ*_до interval period(?=icity) мпи интервал*"),
+        _any(
+            "next due recall plan planned schedul* план* expir* valid след* очередн* срок* годен_до действ*_до "
+            "interval period(?=icity) мпи интервал*"
+        ),
     ),
     (
         "aside",
@@ -86,6 +91,13 @@ _HINTS = [
     ("aside", _both(_REFERENCE, _any("id no number serial sn s_n used № # номер зав"))),
     ("aside", _any("(reading|measurement|test)_(no|number|#) (№|номер)_(измерен|наблюден)*")),
     ("date", _any("date* dated when datum дата даты когда")),
+    ("date", "^(calibrated|performed|verified|tested|поверен[аоы]?)( on)?$|^cal on$"),
+    (
+        "qualifier",
+        _both(_any("units? uom type kind basis вид тип ед единиц*"), f"(?:{_LIMIT}|{_PERMITTED}|{_ERROR})")
+        + r"(?!unit\b)",
+    ),
+    ("qualifier", _any("(nominal|range|reading|value|ref*)_(units?|uom)")),
     ("time", "^" + _any("time elapsed age hours days months years cycles *cycles время наработка часы сутки")),
     (
         "result",
@@ -95,7 +107,11 @@ _HINTS = [
         ),
     ),
     ("as_left", _LEFT),
-    ("aside", _both(_LOWER, _RANGE)),
+    ("range_start", f"^(?!.*(?:{_PERMITTED}|{_ERROR}|%))" + _both(_LOWER, _RANGE)[1:]),
+    (
+        "surroundings",
+        f"^(?!.*{_LIMIT})" + _both(f"(?:{_LOWER}|{_UPPER})", _any("temp* ambient rh humidity темпер* влажн*"))[1:],
+    ),
     ("range", f"^(?!.*(?:{_PERMITTED}|{_ERROR}|{_READING}|%)).*{_RANGE}"),
     ("tolerance", _both(_UPPER, _both(_PERMITTED, _ERROR)[1:])),
     ("largest", f"^(?!.*{_LIMIT})" + _both(_any("max maximum макс*  наибольш*"), _ERROR)[1:]),
@@ -104,7 +120,7 @@ _HINTS = [
     ("tolerance", f"{_LIMIT}|{_PERMITTED}|{_any('class класс')}"),
     ("value", _ERROR),
     ("nominal", _REFERENCE),
-    ("nominal", _any("nominal nom set setpoint setting applied target true actual expected input test_value")),
+    ("nominal", _any("nominal nom set setpoint setting source applied target true actual expected input test_value")),
     ("nominal", _any("номин* задан* задаваем* действительн* уставк* подан* установлен* расчетн* истин*")),
     ("value", f"{_READING}|{_FOUND}"),
     ("unit", "^" + _any("units? uom единиц* ед размерность") + f"(?!.*(?:{_NUMBER}|under|name))"),
@@ -146,6 +162,7 @@ _PASSED = re.compile(
 _FLAGS = dict.fromkeys(("1", "y", "yes", "true", "да", "истина", "+", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "n", "no", "false", "нет", "ложь"), False)
 _DITTO = re.compile(r"[\"″〃»“”]|''|[-—–] ?(//|\"|»|«|\|\|) ?[-—–]|ditto|same|то ?же", re.IGNORECASE)
+_PER_CENT = _any("percent* per_cent pct процент* relative rel отн относит* привед* прив γдоп")
 _PLAIN_UNIT = r"[kMmµμunкМм]{0,2}(?:V|A|[Oo]hm|Ω|Pa|Hz|g|m|W|N|bar|В|А|Ом|Па|Гц|м|г)|ppm|psi|°[CFС]|deg[CF]"
 
 
@@ -177,6 +194,46 @@ def says_tolerance(header: str) -> bool:
     return bool(re.search(f"{_PERMITTED}|{_ERROR}", words(header)))
 
 
+def says_limit(header: str) -> bool:
+    return bool(re.search(f"{_LIMIT}|{_PERMITTED}|{_ERROR}", words(header)))
+
+
+def says_largest_error(header: str) -> bool:
+    """Whether the header bounds the size of an error, as "Error, not above" does and "Upper tolerance" does not."""
+    return says_tolerance(header) and bool(re.search(_any("max* макс* не_более"), words(header)))
+
+
+def says_calibration(header: str) -> bool:
+    return bool(
+        re.search(_any("cal calib* perform* verif* test* actual done повер* калибр* измерен* факт*"), words(header))
+    )
+
+
+def qualified(header: str) -> tuple[str, ...]:
+    """Return the roles whose unit or kind a column such as "Tol unit" gives."""
+    spelt = words(header)
+    if re.search(f"{_LIMIT}|{_PERMITTED}|(вид|тип) погр|error type", spelt):
+        return "lower", "upper", "tolerance"
+    role = hint(re.sub(_any("units? uom ед единиц*"), "", spelt))
+    return (role,) if role in ("value", "nominal", "range") else ()
+
+
+def unit_of_kind(cell: str) -> str:
+    """Return the unit that a kind of tolerance stands for: "% rdg" for "relative". Other text stays as it is."""
+    spelt = words(cell)
+    if re.match("abs|абс|units?$|$", spelt) and "‰" not in cell:
+        return ""
+    base = base_of_ratio(spelt) or ("nominal" if re.match("rel|read|nom|отн", spelt) else "")
+    ratio = "ppm" if "ppm" in spelt else "%"
+    return {"range": f"{ratio} FS", "nominal": f"{ratio} rdg"}.get(base, cell)
+
+
+def multiplier(header: str) -> float | None:
+    """Return the power of ten in a header such as "Tolerance ×10⁻³"."""
+    power = re.search(r"[x×*·] ?(?:10\^?([-−]\d\d?)|10\^(\d)|1e([-+]?\d\d?))", unicodedata.normalize("NFKC", header))
+    return 10.0 ** int(next(filter(None, power.groups())).replace("−", "-")) if power else None
+
+
 def says_class(header: str) -> bool:
     return bool(re.search(_any("class класс"), words(header)))
 
@@ -190,11 +247,13 @@ def says_failure(header: str) -> bool:
 def base_of_ratio(text: str) -> str:
     """Return what a per cent is said to be of: "range", "nominal" or ""."""
     spelt = words(text)
-    if re.search(f"{_RANGE}|{_any('f_s приведен* вп')}", spelt):
+    if re.search(f"{_RANGE}|{_any('f_s привед* прив вп γ γдоп')}", spelt):
         return "range"
     return (
         "nominal"
-        if re.search(_any("(of|от)_(read|nom|val|ном|показ|изм|знач)* rdg rd ив относит* %_(read|nom)*"), spelt)
+        if re.search(
+            _any("(of|от)_(read|nom|val|ном|показ|изм|знач)* rdg rd o_r ив отн относит* relative %_(read|nom)*"), spelt
+        )
         else ""
     )
 
@@ -204,8 +263,17 @@ def header_unit(header: str) -> str:
     if ratio := re.search(r"(?<![\d ]) ?(%|ppm\b)|^%", header):
         return ratio[1] or "%"
     written = unit_in_header(header).strip("± ")
-    if written and hint(written) is None:
+    if written and hint(written) is None and not re.search(_PER_CENT, words(written)):
         return written
+    if re.search(_PER_CENT, words(header)) and hint(header) in (
+        "value",
+        "as_left",
+        "lower",
+        "upper",
+        "tolerance",
+        "largest",
+    ):
+        return "%" if says_limit(header) else ""
     last = re.search(rf"(?<=[^\W\d])[ _]({_PLAIN_UNIT})$", header)
     return last[1] if last else ""
 
@@ -224,6 +292,14 @@ def stage(cell: str) -> str | None:
     if len(spelt.split()) > 4 or re.search(r"\d", spelt):
         return None
     return "found" if re.search(_FOUND, spelt) else "left" if re.search(_LEFT, spelt) else None
+
+
+def stages(cells: Iterable[str]) -> dict[str, str | None]:
+    """Return the `stage` of each cell of a column, in which F and L alone will do."""
+    texts = set(cells)
+    if {text.casefold() for text in texts} - {""} == {"f", "l"}:
+        return {text: "left" if text.casefold() == "l" else "found" for text in texts}
+    return {text: stage(text) for text in texts}
 
 
 def verdict(cell: str) -> bool | None:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from symcore.algebra.building import comparable, rebuild, substitute, with_own_variable
+from symcore.algebra.building import apply, comparable, rebuild, substitute, with_own_variable
 from symcore.algebra.compact import tidy
 from symcore.algebra.implicit import Call, Printable, Scope, is_moving, line, numeric_slope
 
@@ -73,12 +73,16 @@ class Integral(Scope, Printable, sp.Integral):
         return _by_leibniz(self, symbol) if symbol in self.free_symbols else sp.S.Zero
 
 
+class CostlyIntegral(Integral):
+    """An integral of what a solver gives, which takes few batches of points and asks for no more digits than it has."""
+
+
 def for_sympy(expr: sp.Expr) -> sp.Expr:
     """The expression with each definite integral as an `Integral`, which SymPy's diff and lambdify get right."""
 
     def replace(part: sp.Basic) -> sp.Basic | None:
         if isinstance(part, sp.Integral) and all(len(limit) == 3 for limit in part.limits):
-            return Integral(*map(for_sympy, part.args))
+            return (CostlyIntegral if isinstance(part, CostlyIntegral) else Integral)(*map(for_sympy, part.args))
         return None
 
     return rebuild(expr, replace)
@@ -134,7 +138,7 @@ def _by_leibniz(integral: Integral, symbol: sp.Symbol) -> sp.Expr:
     else:
         ends = sp.Add(*_moving_ends(cases, u, low, high, dict(zip(tests, sides, strict=True)), symbol))
     inside = differentiate(function, symbol)
-    return ends if inside == 0 else ends + Integral(inside, (u, low, high))
+    return ends if inside == 0 else ends + integral.func(inside, (u, low, high))
 
 
 def in_cases(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
@@ -144,6 +148,20 @@ def in_cases(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
         if isinstance(part, sp.sign | sp.Heaviside) and part.has(u):
             return sp.Piecewise((1, part.args[0] > 0), (-1 if isinstance(part, sp.sign) else 0, True))
         return None
+
+    return rebuild(function, replace)
+
+
+def without_corners(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
+    """Moduli, minima and maxima as signs and cases."""
+
+    def replace(part: sp.Basic) -> sp.Basic | None:
+        if isinstance(part, sp.Abs) and part.has(u):
+            return part.args[0] * sp.sign(part.args[0], evaluate=False)
+        if isinstance(part, sp.Min | sp.Max) and part.has(u):
+            first, rest = part.args[0], without_corners(apply(part.func, *part.args[1:]), u)
+            return sp.Piecewise((first, first < rest if isinstance(part, sp.Min) else first > rest), (rest, True))
+        return part if isinstance(part, Call | sp.Integral) else None
 
     return rebuild(function, replace)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.building import apply, rebuild, substitute
+from symcore.algebra.building import substitute
 from symcore.algebra.compact import compact
-from symcore.algebra.derivatives import Integral, differentiate, in_cases, switch_point, switches
+from symcore.algebra.derivatives import Integral, differentiate, in_cases, switch_point, switches, without_corners
 from symcore.algebra.determinate import determinate
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call, Fading
@@ -203,7 +203,7 @@ class Expansion:
         u = sp.Dummy(variable.name)
         function = (Integral(integral.function, *inner) if inner else integral.function).xreplace({variable: u})
         low, high = ends
-        cases = in_cases(_without_corners(function, u), u)
+        cases = in_cases(without_corners(function, u), u)
         sides = {test: switch_point(test, u) for test in switches(cases, u)}
         if not sides or None in sides.values() or not sp.Tuple(function, low, high).has(self.symbol):
             return self._stretch(function, u, low, high)
@@ -305,15 +305,3 @@ def _integrated(function: sp.Expr, u: sp.Dummy, low: sp.Expr, high: sp.Expr) -> 
         terms = (each.xreplace({u: low}) * (high - low) ** k / sp.factorial(k) for k, each in enumerate(slopes, 1))
         return compact(sp.Add(*terms))
     return Integral(function, (u, low, high))
-
-
-def _without_corners(function: sp.Expr, u: sp.Symbol) -> sp.Expr:
-    def replace(part: sp.Basic) -> sp.Basic | None:
-        if isinstance(part, sp.Abs) and part.has(u):
-            return part.args[0] * sp.sign(part.args[0], evaluate=False)
-        if isinstance(part, sp.Min | sp.Max) and part.has(u):
-            first, rest = part.args[0], _without_corners(apply(part.func, *part.args[1:]), u)
-            return sp.Piecewise((first, first < rest if isinstance(part, sp.Min) else first > rest), (rest, True))
-        return part if isinstance(part, Call | sp.Integral) else None
-
-    return rebuild(function, replace)

@@ -24,6 +24,10 @@ class Routine:
         """False if these operands make it divide 0 by 0, so that its value depends on how they came about."""
         return True
 
+    def integral(self, call: "Call", symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+        """The integral over a symbol, if the routine has a better way to it than quadrature."""
+        return None
+
     def derivative(self, call: "Call", symbol: sp.Symbol) -> sp.Expr:
         return numeric_slope(call, symbol, f"{self.name}'")
 

@@ -303,6 +303,10 @@ def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> An
         cases += more
     demands = dict.fromkeys(answer.holds for answer in joined.values())
     holds = sp.Or(*(test([g for g, answer in joined.items() if answer.holds == d]) & d for d in demands))
+    parts = sp.And.make_args(holds)
+    holds = sp.And(
+        *(part for part in parts if not isinstance(part, sp.Ne) or not Facts(set(parts) - {part}).holds(part))
+    )
     return Answer(
         sp.Piecewise(*((v, comparable(where)) for v, where in cases), (last, True)),
         holds,

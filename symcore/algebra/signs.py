@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from symcore.algebra.building import rebuild, size
 from symcore.algebra.compact import compact
 from symcore.algebra.functions import Phi, PhiInverse
-from symcore.algebra.implicit import Call
+from symcore.algebra.implicit import Call, line
 
 Signs = frozenset[int]
 
@@ -23,6 +23,7 @@ UNDER = {sp.Lt: NEGATIVE, sp.Le: NOT_POSITIVE, sp.Gt: POSITIVE, sp.Ge: NOT_NEGAT
 
 _LARGEST_TO_FACTOR = 300
 _LARGEST_TO_EXPAND = 100
+_MOST_CHANCES = 5
 _SOLVED_ACCURACY = 1e-12
 
 
@@ -42,8 +43,11 @@ def _normal(expr: sp.Expr) -> tuple[int, sp.Expr, sp.Expr]:
     """(s, rest, q) such that `expr` has the sign of s·(rest - q), with numbers kept out of the rest."""
     constant, rest = expr.as_coeff_Add()
     factor, rest = rest.primitive() if rest.is_Add else rest.as_coeff_Mul()
-    if rest.is_Add and rest.could_extract_minus_sign():
-        factor, rest = -factor, -rest
+    pieces = []
+    for base, power in (piece.as_base_exp() for piece in sp.Mul.make_args(rest)):
+        is_turned = base.is_Add and power.is_odd and base.could_extract_minus_sign()
+        factor, pieces = -factor if is_turned else factor, [*pieces, (-base if is_turned else base) ** power]
+    rest = sp.Mul(*pieces)
     return (1 if factor > 0 else -1), rest, -constant / factor if factor else constant
 
 
@@ -86,6 +90,18 @@ class Facts:
         signs = self.signs(test.lhs - test.rhs)
         return True if signs <= UNDER[test.func] else None if signs & UNDER[test.func] else False
 
+    def demand(self, expr: sp.Expr, signs: Signs) -> sp.Basic:
+        """What is left to ask for `expr` to have one of these signs, without the factors whose sign is known."""
+        if (possible := self.signs(expr)) <= signs or not possible & signs:
+            return sp.S(bool(possible & signs))
+        kept = []
+        for factor in sp.Mul.make_args(compact(expr)):
+            if (own := self.signs(factor)) in (POSITIVE, NEGATIVE):
+                signs = _times(signs, own)
+            else:
+                kept.append(factor)
+        return relation(sp.Mul(*kept), signs)
+
     def signs(self, expr: sp.Expr) -> Signs:
         if expr not in self._found:
             self._found[expr] = ANY  # while it is being worked out
@@ -98,6 +114,8 @@ class Facts:
             return _of_solved(expr)
         if len(signs) > 1 and expr.is_Add and size(expr) <= _LARGEST_TO_FACTOR:
             signs &= self.signs(compact(expr))
+            if signs >= NOT_ZERO:
+                signs &= self._between_its_ends(expr)
             if signs >= NOT_ZERO and size(expr) <= _LARGEST_TO_EXPAND:
                 signs &= self._without_root(expr) & self._expanded(expr)
         return signs or ANY
@@ -143,6 +161,17 @@ class Facts:
             if length <= NOT_NEGATIVE:
                 inside = self.assuming(u > low, u < high).signs(expr.function)
                 return ANY if inside >= NOT_ZERO else _times(inside, length)
+        return ANY
+
+    def _between_its_ends(self, expr: sp.Expr) -> Signs:
+        """What is linear in a probability lies between its values at 0 and at 1."""
+        chances = [
+            s for s in expr.free_symbols if self._stated(s) <= NOT_NEGATIVE and self._stated(1 - s) <= NOT_NEGATIVE
+        ]
+        for symbol in sorted(chances, key=str) if len(chances) <= _MOST_CHANCES else ():
+            if pair := line(expr, symbol):
+                start, end = self.signs(pair[1]), self.signs(compact(pair[0] + pair[1]))
+                return start | end | _plus(start, end)
         return ANY
 
     def _without_root(self, expr: sp.Expr) -> Signs:

@@ -14,7 +14,9 @@ _LARGEST_TO_CANCEL = 1500
 _LARGEST_TO_REWRITE = 150
 _LARGEST_FOR_TRIGONOMETRY = 25
 _MOST_TERMS_EXPANDED = 200
-_BUDGET = 6000  # the sizes of all the expressions that are rewritten, added up
+_LARGEST_FOR_LOGARITHMS = 20
+# The sizes of all the expressions that are rewritten, added up: when asked for, and in passing.
+FULL_BUDGET, _SMALL_BUDGET = 4000, 250
 
 
 def cost(expr: sp.Expr) -> tuple[int, int]:
@@ -32,7 +34,7 @@ def cancelled(expr: sp.Expr, facts: Facts) -> sp.Expr:
         part = visit(part)
         if not (part.is_Add or part.is_Mul or part.is_Pow) or part.is_number:
             return part
-        return min(part, tidy(part), compact(part), _by_exponentials(part), key=cost)
+        return _decided(min(part, tidy(part), compact(part), _by_exponentials(part), key=cost), facts)
 
     def visit(part: Any) -> Any:
         if not part.args or isinstance(part, Call | sp.Integral) or not isinstance(part, sp.Expr):
@@ -55,6 +57,11 @@ def cancelled(expr: sp.Expr, facts: Facts) -> sp.Expr:
 
 
 def _decided(part: Any, facts: Facts) -> Any:
+    if part.is_Mul and part.as_coeff_Mul()[0] < 0:  # (b - 1)/b, not -(1 - b)/b
+        for factor in part.args:
+            base, power = factor.as_base_exp()
+            if base.is_Add and power in (1, -1) and any(term.could_extract_minus_sign() for term in base.args):
+                return sp.Mul(-1, (-base) ** power, *(other for other in part.args if other is not factor))
     if isinstance(part, sp.Abs):
         return _modulus(part.args[0], facts) or part
     if isinstance(part, sp.Min | sp.Max):
@@ -64,8 +71,10 @@ def _decided(part: Any, facts: Facts) -> Any:
         outside, inside = [], []
         for factor in sp.Mul.make_args(compact(part.base)):
             base, power = factor.as_base_exp()
-            if power.is_even and (modulus := _modulus(base, facts)) is not None:
-                outside.append(modulus ** (power * part.exp))
+            if power.is_Integer and abs(power) > 1 and (modulus := _modulus(base, facts)) is not None:
+                even = power - sp.sign(power) * (power % 2)
+                outside.append(modulus ** (even * part.exp))
+                inside.append(base ** (power - even))
             else:
                 inside.append(factor)
         if outside:
@@ -105,9 +114,13 @@ def _by_exponentials(expr: sp.Expr) -> sp.Expr:
     return sp.Add(*(tidy(sp.Add(*weights)) * sp.exp(exponent) for exponent, weights in groups.items()))
 
 
-def simplified(expr: sp.Expr, facts: Facts) -> sp.Expr:
+def simplified(expr: sp.Expr, facts: Facts, budget: int = _SMALL_BUDGET) -> sp.Expr:
     """The shortest spelling that some rules of rewriting reach. Each rule takes polynomial time."""
-    held = {part: sp.Dummy() for part in expr.atoms(Call, sp.Integral) if part.free_symbols <= expr.free_symbols}
+    held = {
+        part: sp.Dummy()
+        for part in expr.atoms(Call, sp.Integral, sp.Min, sp.Max)
+        if part.free_symbols <= expr.free_symbols
+    }
     positive = {s: sp.Dummy(s.name, positive=True) for s in expr.free_symbols if facts.signs(s) <= NOT_NEGATIVE}
     real = {s: sp.Dummy(s.name, real=True) for s in expr.free_symbols - positive.keys()}
     # What may be 0 counts as positive in the rules for powers and logarithms, which are continuous; not in a case.
@@ -117,9 +130,9 @@ def simplified(expr: sp.Expr, facts: Facts) -> sp.Expr:
     back = {dummy: part for part, dummy in there.items()}
     best = cancelled(expr, facts)
     seen, pending, spent = {best}, [best], 0
-    while pending and spent < _BUDGET:
+    while pending and spent < budget:
         pending.sort(key=cost)
-        if size(current := pending.pop(0)) > _LARGEST_TO_REWRITE:
+        if size(current := pending.pop(0)) > min(_LARGEST_TO_REWRITE, budget / 4):
             break
         signed = current.xreplace(there)
         for rule in _rules(signed):
@@ -137,13 +150,16 @@ def _rules(expr: sp.Expr) -> Iterator[Callable[[sp.Expr], sp.Expr]]:
     yield lambda each: each  # the signs alone settle much
     if _terms_when_expanded(expr) <= _MOST_TERMS_EXPANDED:
         yield sp.expand
+        yield lambda each: sp.expand(sp.numer(each)) / sp.expand(sp.denom(each))
     if any(not power.exp.is_Integer for power in expr.atoms(sp.Pow)) or expr.has(sp.exp):
         yield sp.powsimp
         yield sp.powdenest
         yield sp.expand_power_base
     if expr.has(sp.log):
         yield sp.expand_log
-        if all(abs(number.p) < 100 and number.q < 100 for number in expr.atoms(sp.Rational)):
+        if size(expr) <= _LARGEST_FOR_LOGARITHMS and all(
+            abs(number.p) < 100 and number.q < 100 for number in expr.atoms(sp.Rational)
+        ):
             yield sp.logcombine
     if expr.has(sp.gamma) and all(
         abs(number) < 20 for each in expr.atoms(sp.gamma) for number in each.atoms(sp.Number)

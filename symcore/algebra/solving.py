@@ -7,7 +7,7 @@ from symcore.algebra.determinate import determinate
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.algebra.implicit import Call
 from symcore.algebra.rational import Polynomial, Ring, TooLarge, coefficients
-from symcore.algebra.signs import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Facts, Signs, relation
+from symcore.algebra.signs import NOT_NEGATIVE, NOT_ZERO, POSITIVE, Facts, Signs
 
 # A relation that must hold for a value to be a root, and why.
 Demand = tuple[sp.Basic, str]
@@ -36,8 +36,8 @@ def solve_exactly(
     demands: list[Demand] = []
 
     def demand(level: sp.Expr, signs: Signs, why: str) -> None:
-        if not (possible := facts.signs(level)) <= signs:
-            demands.append((relation(level, signs) if possible & signs else sp.false, why))
+        if (test := facts.demand(level, signs)) is not sp.true:
+            demands.append((test, why))
 
     while expr != unknown:
         ring = Ring([expr, target])

@@ -17,7 +17,7 @@ from symcore.algebra.compact import tidy
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
-from symcore.formula import limits, solving
+from symcore.formula import integrals, limits, optimum, simplifying, solving
 from symcore.formula.inputs import Inputs
 from symcore.formula.model import Model, carrying, restored, with_inputs
 from symcore.formula.numbers import Values
@@ -144,6 +144,57 @@ class Formula(Operators):
         from symcore.formula.approximation import compared
 
         return compared(self, self._by_name(values, named))
+
+    def maximize(self, parameter: str | sp.Symbol, between: tuple[Value, Value] | None = None) -> "Formula":
+        """x* = argmax f(x): the place of the global maximum, `between` two bounds or wherever the conditions allow.
+
+        Closed where the slope changes its sign once, at a point that can be solved for. It may be a bound or infinite.
+
+        >>> sc.Exponential("lambda").density("t").maximize("lambda")
+        lambda^* = 1/t
+        """
+        return self._optimum(parameter, 1, between)
+
+    def minimize(self, parameter: str | sp.Symbol, between: tuple[Value, Value] | None = None) -> "Formula":
+        """x* = argmin f(x): the place of the global minimum, as in `maximize`.
+
+        >>> sc.Formula("2/T + T/8").minimize("T", (0, "oo"))
+        T^* = 4
+        """
+        return self._optimum(parameter, -1, between)
+
+    def _optimum(self, parameter: str | sp.Symbol, direction: int, between: tuple[Value, Value] | None) -> "Formula":
+        symbol = self._symbol(parameter)
+        if symbol.name not in self.parameters:
+            raise SymcoreError(
+                f"{self._name} does not depend on {symbol}, so every value of it is as good as any other."
+            )
+        bounds = None if between is None else _range(between)
+        return optimum.Optimum(self, symbol, direction, bounds).result()._given_values(between)
+
+    def integrate(self, parameter: str | sp.Symbol, between: tuple[Value, Value]) -> "Formula":
+        """∫ f(x) dx from a to b, for `between` = (a, b): an expected downtime, or a cumulative cost.
+
+        >>> sc.Exponential("lambda").survival("t").integrate("t", (0, "oo")).expr
+        1/lambda
+        """
+        return integrals.integrated(self, self._symbol(parameter), *_range(between))._given_values(between)
+
+    def average(self, parameter: str | sp.Symbol, between: tuple[Value, Value]) -> "Formula":
+        """∫ f(x) dx / (b - a), for `between` = (a, b): an interval availability, or a mean probability of failure.
+
+        >>> sc.Exponential("lambda").survival("t").average("t", (0, "T"))
+        P_avg = (1 - exp(-T*lambda))/(T*lambda)
+        """
+        return integrals.integrated(self, self._symbol(parameter), *_range(between), mean=True)._given_values(between)
+
+    def simplify(self) -> "Formula":
+        """The shortest equal formula that is found within a counted budget, using the signs that the conditions give.
+
+        >>> sc.Formula("(a*b + a*c + b*c)/(a*b*c)").simplify().expr
+        1/c + 1/b + 1/a
+        """
+        return simplifying.simpler(self)
 
     # Pictures and print
 

@@ -302,7 +302,10 @@ class Core(Carrier):
 
         def eventual() -> Self:
             final = type(self)(level()).plain
-            others = [sp.Symbol(name) for name in self.parameters if sp.Symbol(name) != time]
+            # The time may be a parameter of the model too, and then nothing is known of the limit.
+            others = [
+                sp.Symbol(name) for name in self.parameters if name in final.accepts or not time.has(sp.Symbol(name))
+            ]
             expr = final.forms.manageable + Call(Fading("o", uuid4().hex), time, *others)
             conditions = [*self._conditions, *final._conditions]
             return type(self)(expr * time if cumulative else expr, conditions=conditions, accepts=self.accepts)

@@ -8,7 +8,7 @@ import mpmath
 import sympy as sp
 from flint import arb, arb_mat, ctx
 
-from symcore.algebra.implicit import Call, Kernel
+from symcore.algebra.implicit import Call, Kernel, line
 from symcore.markov.cycle import Cycle, Rewards
 from symcore.numeric.kernels.chains import BOTTOM, START, TOP, Entries
 from symcore.numeric.precise import to_mpf
@@ -31,8 +31,31 @@ class ChainKernel(Kernel):
         directions = [value.diff(symbol) for value in values]
         total = Call(self._with(slope=True), *values, *directions, *time) if any(directions) else sp.S.Zero
         for t in time:
-            total += t.diff(symbol) * Call(self._with(order=options.get("order", 0) + 1), *call.operands)
+            total += t.diff(symbol) * Call(self._shifted(1), *call.operands)
         return total
+
+    def integral(self, call: Call, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+        *values, time = call.operands
+        pace = line(time, symbol)
+        if not self.sweep or "cumulative" in dict(self.options) or not pace or sp.Tuple(*values).has(symbol):
+            return None
+        kernel = self._shifted(-1)
+        ends = [time.xreplace({symbol: end}) if end.is_finite is not False else end for end in (low, high)]
+        first, last = (
+            0 if end == 0 and "cumulative" in dict(kernel.options) else Call(kernel, *values, end) for end in ends
+        )
+        return (last - first) / pace[0]
+
+    def _shifted(self, change: int) -> "ChainKernel":
+        """The derivative in time, or with -1 the integral from 0."""
+        from symcore.numeric.kernels.transient import reward_at, reward_until
+
+        options = dict(self.options)
+        order = options.pop("order", 0) - options.pop("cumulative", False) + change
+        options |= {"cumulative": True} if order < 0 else {"order": order}
+        name = f"{self.name}_int" if order < 0 else f"{self.name}'"
+        function = reward_until if order < 0 else reward_at
+        return replace(self, name=name, function=function, options=tuple(options.items()), precise=None)
 
     def expandable(self, call: Call, small: Any) -> sp.Expr:
         from symcore.markov.perturbation import expandable
@@ -50,6 +73,10 @@ class StateKernel(Kernel):
 
     def derivative(self, call: Call, symbol: sp.Symbol) -> sp.Expr:
         return self.alone(call).diff(symbol)
+
+    def integral(self, call: Call, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+        alone = self.alone(call)
+        return alone.routine.integral(alone, symbol, low, high)
 
     def expandable(self, call: Call, small: Any) -> sp.Expr:
         return self.alone(call)

@@ -9,8 +9,11 @@ from symcore.algebra.building import substitute
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.compact import compact
 from symcore.algebra.implicit import root
+from symcore.algebra.naming import fresh_symbols
+from symcore.algebra.parsing import parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
+from symcore.formula.optimum import Optimum
 from symcore.laws import Deterministic, Law, over_laws, positive
 from symcore.numeric.kernels.best_period import best_period
 from symcore.renewal.equations import Flow
@@ -103,9 +106,13 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
             best_period, "T_num", [life.curves], life.support[1], longest, repair, attestation, or_never=infinity
         )
 
-    best = search(infinity=True)
-    if not best.free_symbols and Formula(best, _NAME, conditions=[*model.conditions(), *conditions])() == sp.oo:
-        return never(_why_never(Formula(search(infinity=False))()))
+    # The availability is greatest where the least time is lost for each hour of work.
+    length = next(fresh_symbols("T", [*parameters_of(repair, attestation, longest), *life.parameters]))
+    lost = ((repair * fails + attestation * survives) / mean_run).xreplace(in_fixed_period(life, length))
+    loss = Formula(lost, _NAME, conditions=[*replace(model, period=None).conditions(), *conditions])
+    best = parse(Optimum(loss, length, -1, (sp.S.Zero, longest)).result(search(infinity=True)))
+    if best == sp.oo:
+        return never(_NO_RISE if search(infinity=False).free_symbols else _why_never(Formula(search(infinity=False))()))
     return result(best, _TITLE, [choice], _when_never(longest), shown)
 
 

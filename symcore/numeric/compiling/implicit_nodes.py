@@ -2,13 +2,17 @@
 
 import sympy as sp
 
-from symcore.algebra.derivatives import switches
+from symcore.algebra.derivatives import CostlyIntegral, switches
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call, Kernel, Root, Slope, Zero, line, root
 from symcore.errors import SymcoreError
 
 
 def as_kernel(node: Call | sp.Integral) -> tuple[Kernel, tuple[sp.Basic, ...]]:
+    if isinstance(node, CostlyIntegral):
+        from symcore.numeric.kernels.costly_quadrature import integrate_costly
+
+        return Kernel("integral", integrate_costly, careful=(0,)), integral_operands(node)
     if isinstance(node, sp.Integral):
         from symcore.numeric.kernels.quadrature import integrate_anywhere
 
@@ -31,10 +35,18 @@ def integral_operands(integral: sp.Integral) -> tuple[sp.Basic, ...]:
     if len(ends) != 2:
         raise SymcoreError(f"An integral over {variable} has no limits; give both.")
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
-    breaks = {zero for level in _levels(integrand) if (zero := _zero_of(level, variable)) is not None}
+    breaks = set(abrupt_points(integrand, variable))
     breaks |= {point for test in switches(integrand, variable) for point in _searched(test, variable, *ends)}
     known = [point for point in breaks if point.free_symbols <= integral.free_symbols and point != 0]
     return sp.Lambda(variable, integrand), *ends, *sorted(known, key=sp.default_sort_key)
+
+
+def abrupt_points(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The values of the variable at which the expression may jump, bend or peak, as far as they have a formula."""
+    zeros = {zero for level in _levels(expr) if (zero := _zero_of(level, variable)) is not None}
+    return sorted(
+        (each for each in zeros if each.free_symbols <= expr.free_symbols and each != 0), key=sp.default_sort_key
+    )
 
 
 def _searched(test: sp.Rel, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:

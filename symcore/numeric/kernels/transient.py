@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import splu
 
 from symcore.numeric.kernels.caveats import caveat
@@ -19,6 +19,7 @@ _Watch = Callable[[Any], Iterable[Any]]
 
 _LARGEST_SQUARED = 2500
 _MOST_WORK = 8e9  # links visited by uniformisation
+_FOR_EVER = 1e200  # jumps
 _MOST_WEIGHTS = 30_000_000
 _KRYLOV_SIZES = (20, 30, 45, 70, 100)
 
@@ -55,6 +56,38 @@ def reward_at(
         for i in np.flatnonzero(np.isnan(earned[:, 0])):
             earned[i] = _by_krylov((rates - sparse.diags_array(totals)) * times[i], start, rewards, share)
     return ratio(earned[:, 0], earned[:, 1], share, step)
+
+
+def reward_until(
+    *operands: Any,
+    entries: Entries,
+    size: int,
+    share: bool,
+    slope: bool = False,
+    spread: bool = False,
+    cumulative: bool = True,
+    watch: _Watch = iter,
+) -> Any:
+    """The integral of `reward_at` from 0 to each of the times, from the same sums of positive numbers.
+
+    `spread` and `cumulative` only describe the call to the exports and to `approximate`.
+    """
+    *values, times = operands
+    if (times < 0).any():
+        raise ValueError("time cannot be negative")
+    rates, rewards, start, step = assemble(values, entries, size, slope)
+    totals = rates.sum(axis=1)
+    spans = np.minimum(times, _FOR_EVER / (totals.real.max() or 1.0))
+    jumps, counts, should_square = _uniformised(rates, spans)
+    if should_square:
+        earned = _summed_by_squaring(jumps, start, rewards, counts, watch)
+    else:
+        earned = _by_uniformisation(jumps, start, rewards, totals == 0, counts, watch, summed=True)
+        for i in np.flatnonzero(np.isnan(earned[:, 0])):
+            earned[i] = _by_krylov((rates - sparse.diags_array(totals)) * spans[i], start, rewards, share, mean=True)
+    means = np.where(times == 0, 0.0, ratio(earned[:, 0], earned[:, 1], share, step))
+    # What still earns after so many jumps goes on doing so.
+    return means * np.where(abs(means) > _FOR_EVER**-0.5, times, spans)
 
 
 def distribution_at(rates: Any, start: Any, times: Any) -> Any:
@@ -113,13 +146,44 @@ def _by_squaring(jumps: Any, start: Any, counts: Any, watch: _Watch) -> Any:
     return found.T
 
 
+def _summed_by_squaring(jumps: Any, start: Any, rewards: Any, counts: Any, watch: _Watch) -> Any:
+    """The rewards earned by each time, counted in jumps. What a span earns from each state doubles with the span."""
+    size, whole = jumps.shape[0], np.floor(counts)
+    onward = [rewards]
+    for _ in range(199):  # as many terms as `_series` may take
+        onward.append(jumps @ onward[-1])
+    beyond = np.arange(1, len(onward) + 1)
+    earned = special.gammainc(beyond, (counts - whole)[:, None]) @ np.array([start @ each for each in onward])
+    gain = np.tensordot(special.gammainc(beyond, 1.0), onward, 1)
+    jumps = jumps.T.toarray() if size < 100 else jumps.T.tocsr()
+    found = _series(jumps, np.outer(start, np.ones(len(counts))), counts - whole)
+    power = _series(jumps, np.eye(size), 1.0)
+    for _ in watch(range(int(whole.max()).bit_length())):
+        whole, odd = np.divmod(whole, 2)
+        earned += odd[:, None] * (found.T @ gain)
+        found[:, odd == 1] = power @ found[:, odd == 1]
+        before, gain, power = power, gain + power.T @ gain, power @ power
+        power /= power.sum(axis=0)
+        if (abs(power - before) <= 1e-15 * abs(power)).all():
+            first = np.minimum(whole, 1)[:, None]
+            return earned + first * (found.T @ gain) + (whole[:, None] - first) * ((power @ found).T @ gain)
+    return earned
+
+
+def _excess(x: Any) -> Any:
+    """exp(x) - 1 - x, which keeps its digits near 0, also for a complex step."""
+    return sum(x**n / math.factorial(n) for n in range(17, 1, -1)) if abs(x) < 0.5 else np.expm1(x) - x
+
+
 def _window(count: float) -> tuple[int, int]:
     """The numbers of jumps outside which Poisson's weights underflow."""
     return max(0, int(count - 39 * math.sqrt(count))), int(count + 39 * math.sqrt(count)) + 200
 
 
-def _by_uniformisation(jumps: Any, start: Any, rewards: Any, absorbing: Any, counts: Any, watch: _Watch) -> Any:
-    """The rewards at each time; NaN where that would take too many jumps."""
+def _by_uniformisation(
+    jumps: Any, start: Any, rewards: Any, absorbing: Any, counts: Any, watch: _Watch, summed: bool = False
+) -> Any:
+    """The rewards at each time, or if `summed` those earned until then; NaN where that would take too many jumps."""
     forward, moving = jumps.T.tocsr(), ~absorbing
     most = min(_window(counts.max())[1], int(_MOST_WORK / (jumps.nnz + 10_000)))
     share = start
@@ -147,12 +211,22 @@ def _by_uniformisation(jumps: Any, start: Any, rewards: Any, absorbing: Any, cou
     earned = np.full((len(counts), 2), np.nan, dtype=rewards.dtype)
     for i, count in enumerate(counts):
         low, high = _window(count)
-        if settled and low > last:
+        if settled and low > last and summed:
+            exponent = -count * drain - last * decay
+            kept = -np.expm1(exponent) / drain if drain else count - last
+            landed = (_excess(exponent) + last * _excess(decay)) / drain if drain else 0.0
+            earned[i] = known[:last].sum(axis=0) + (count - last) * lost + kept * alive + landed * landing
+        elif settled and low > last:
             earned[i] = drained(-count * drain - last * decay)
         elif settled or high <= len(known):
             later = drained(np.arange(1, max(high - last, 1)) * decay)
-            earned[i] = _poisson(count, low, high) @ np.vstack([known[low:high], later])
+            terms = np.vstack([known[:high], later])
+            earned[i] = _poisson(count, low, high) @ (_sums_before(terms) if summed else terms)[low:]
     return earned
+
+
+def _sums_before(terms: Any) -> Any:
+    return np.vstack([np.zeros_like(terms[:1]), np.cumsum(terms[:-1], axis=0)])
 
 
 def _poisson(count: float, low: int, high: int) -> Any:
@@ -162,8 +236,8 @@ def _poisson(count: float, low: int, high: int) -> Any:
     return weights / weights.sum()
 
 
-def _by_krylov(generator: Any, start: Any, rewards: Any, share: bool) -> Any:
-    """The rewards after unit time, from the Krylov space of (I - generator/10)⁻¹."""
+def _by_krylov(generator: Any, start: Any, rewards: Any, share: bool, mean: bool = False) -> Any:
+    """The rewards after unit time, or their `mean` until then, from the Krylov space of (I - generator/10)⁻¹."""
     size = len(rewards)
     if np.iscomplexobj(rewards) or size > 30_000 or not np.isfinite(generator.data).all():
         raise ValueError("the chain is too large and stiff for this; try its lumped() form or a shorter time")
@@ -179,7 +253,10 @@ def _by_krylov(generator: Any, start: Any, rewards: Any, share: bool) -> Any:
             vector, projected[:k, k - 1] = vector - overlap @ spanned, projected[:k, k - 1] + overlap
         projected[k, k - 1] = length = np.linalg.norm(vector)
         if k in _KRYLOV_SIZES or length < 1e-15:
-            found = norm * linalg.expm(10 * (np.eye(k) - np.linalg.inv(projected[:k, :k])))[:, 0] @ spanned
+            small = 10 * (np.eye(k) - np.linalg.inv(projected[:k, :k]))
+            if mean:  # the exponential of a bordered matrix holds the integral
+                small = np.block([[small, np.eye(k, 1)], [np.zeros((1, k + 1))]])
+            found = norm * linalg.expm(small)[:k, k if mean else 0] @ spanned
             before, earned = earned, found @ rewards
             change = 0.0 if length < 1e-15 else abs(earned[0] - before[0])
             error = (change + 1e-15 * abs(rewards[:, 0]).max()) / abs(earned[0]) + abs(found.sum() - 1)

@@ -1,0 +1,221 @@
+"""The place of a function's greatest value, by a search that needs no scale and no starting point."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from symcore.numeric.kernels.caveats import collected_caveats
+
+_Curve = Callable[[Any], Any]
+
+_DECADES = 15
+_FAR = 10.0 ** np.array([18, 22, 27, 35, 50, 100, 200, 300])
+_MOST_PEAKS = 8
+
+
+def best_point(
+    f: _Curve, slope: _Curve, allowed: _Curve, low: float, high: float, *marks: float, is_exact: bool, has_slope: bool
+) -> float:
+    """The x in [low, high] with the greatest f(x), among those where `allowed` is 1. It may be infinite.
+
+    `marks` are points where f may peak or jump. Unless `is_exact`, each value is costly and has some nine digits.
+    Unless it `has_slope`, differences stand in for that.
+    """
+    if not low < high:
+        if low == high:
+            return low
+        raise ValueError(f"the range from {low:g} to {high:g} is empty; check the bounds")
+    search = _Search(f, slope if has_slope else partial(_by_differences, f), allowed, is_exact)
+    with collected_caveats():  # far from the optimum, a rough value will do
+        search.scan(low, high, [x for x in marks if low < x < high])
+        found = [search.climb(first, last, low, high) for first, last in search.peaks()]
+    best = max(value for _, value, _ in found)
+    place, _, problem = next(each for each in found if each[1] >= best - search.noise * abs(best) or each[1] == best)
+    if problem:
+        raise ValueError(problem)
+    corners = [
+        x
+        for x in marks
+        if abs(x - place) <= 1e-12 * abs(x) and search.seen.get(x, -math.inf) >= best - search.noise * abs(best)
+    ]
+    return float(corners[0] if corners else place)
+
+
+def _by_differences(f: _Curve, x: Any) -> Any:
+    """The slope from one batch of values, since a solver in time gives those for the price of one."""
+    x = np.asarray(x)[..., None]
+    return f(x * (1 + 1e-3 * np.array([-2, -1, 1, 2]))) @ [1, -8, 8, -1] / (12e-3 * x[..., 0])
+
+
+class _Search:
+    def __init__(self, f: _Curve, slope: _Curve, allowed: _Curve, is_exact: bool) -> None:
+        self.f, self.slope, self.allowed, self.is_exact = f, slope, allowed, is_exact
+        self.noise, self.per_decade = (1e-12, 8) if is_exact else (1e-9, 3)
+        self.seen: dict[float, float] = {}
+
+    def values(self, points: Any) -> Any:
+        found, inside = np.full(len(points), np.nan), self.allowed(points) == 1
+        if inside.any():
+            found[inside] = self.f(points[inside])
+        return found
+
+    def _visit(self, points: Any) -> Any:
+        found = self.values(points)
+        self.seen.update(zip(points.tolist(), found.tolist(), strict=True))
+        return found
+
+    def scan(self, low: float, high: float, marks: list[float]) -> None:
+        """Evenly in the logarithm of the distance from each end and from 0; then more closely where f changes."""
+        if math.isfinite(high - low):
+            self._visit(np.linspace(low, high, 4 * self.per_decade + 1))
+            reach = (high - low) * 10 ** -np.arange(1, _DECADES, 1 / self.per_decade)
+            self._outwards(low, reach, low, high)
+            self._outwards(high, -reach[:: self.per_decade][:4], low, high)
+        else:
+            anchor, steps = min(max(0.0, low), high), np.arange(0, _DECADES, 1 / self.per_decade)
+            far = _FAR if self.is_exact else _FAR[:0]
+            self._visit(np.array([x for x in {anchor, low, high} if math.isfinite(x)]))
+            for side in (1, -1):
+                self._outwards(anchor, side * np.append(10**steps, far), low, high)
+                self._outwards(anchor, side * np.append(10**-steps, 1 / far), low, high)
+        self._visit(np.array([x * (1 + nudge) for x in marks for nudge in (-1e-9, 0, 1e-9)]))
+        self._sort()
+        gaps = np.flatnonzero(np.abs(np.diff(self.y)) > 0) if np.isfinite(self.y).any() else []
+        if not len(gaps):
+            return
+        # Only near the top can a peak that lies between two points matter.
+        finite = self.y[np.isfinite(self.y)]
+        tops = np.fmax(self.y[gaps], self.y[gaps + 1])
+        rise = np.abs(self.y[gaps] - self.y[gaps + 1])
+        wanted = (rise > 1e-3 * (finite.max() - np.median(finite))) & (rise > self.noise * np.abs(tops))
+        gaps = gaps[wanted][np.argsort(-tops[wanted])[: 5 * self.per_decade]]
+        shares = np.linspace(0, 1, 33 if self.is_exact else 4)[1:-1]
+        self._visit((self.x[gaps, None] + np.diff(self.x)[gaps, None] * shares).ravel())
+        self._sort()
+
+    def _outwards(self, anchor: float, distances: Any, low: float, high: float) -> None:
+        """A costly function is followed until it has settled, or can no longer be computed."""
+        points = anchor + distances
+        points = points[(points >= low) & (points <= high) & (points != anchor)]
+        batch = len(points) or 1 if self.is_exact else self.per_decade
+        recent: list[float] = []
+        for start in range(0, len(points), batch):
+            recent = [*recent[-batch:], *self._visit(points[start : start + batch])]
+            known = [y for y in self.seen.values() if math.isfinite(y)]
+            if not (start and known and np.ptp(known) > 100 * (noise := self.noise * abs(max(known)))):
+                continue
+            if np.ptp(recent) <= noise or (np.isnan(recent).all() and self.allowed(points[start]) == 1):
+                return
+
+    def _sort(self) -> None:
+        self.x = np.array(sorted(self.seen))
+        self.y = np.array([self.seen[x] for x in self.x.tolist()])
+
+    def peaks(self) -> list[tuple[int, int]]:
+        """The highest runs of points that are level within the noise, and higher than their neighbours."""
+        y = np.where(np.isnan(self.y), -np.inf, self.y)
+        if not (y > -np.inf).any():
+            raise ValueError("the formula has no value in the range; check the parameters and the range")
+        runs: list[tuple[int, int]] = []
+        best = y.max()
+        for top in np.argsort(-y, kind="stable").tolist():
+            if y[top] == -np.inf or len(runs) == _MOST_PEAKS // (1 if self.is_exact else 2):
+                break
+            if any(first - 1 <= top <= last + 1 for first, last in runs) or y[top] < y[max(top - 1, 0) : top + 2].max():
+                continue
+            lower = np.flatnonzero((y < y[top] - self.noise * abs(y[top])) | ((y < y[top]) & np.isinf(y[top])))
+            first, last = lower[lower < top].max(initial=-1) + 1, lower[lower > top].min(initial=len(y)) - 1
+            # A peak between two points is not much higher than its own rise suggests.
+            rise = y[top] - y[max(first - 1, 0) : last + 2].min()
+            if y[first : last + 1].max() == y[top] and (self.is_exact or not y[top] + 3 * rise < best):
+                runs.append((first, last))
+        return runs
+
+    def climb(self, first: int, last: int, low: float, high: float) -> tuple[float, float, str]:
+        """The top of one peak, its height, and what is wrong with it."""
+        x, y, valid = self.x, self.y, np.flatnonzero(~np.isnan(self.y))
+        height = float(y[first : last + 1].max())
+        around = x[max(first - 1, 0) : last + 2]
+        is_level = last - first >= 2 or math.isinf(height)
+        # Beyond the points that have values, a level run goes on to the end of the range.
+        reaches_low = first == 0 or (
+            first == valid[0] and (is_level or first == 1) and self._is_open(x[1:first], x[first])
+        )
+        reaches_high = last == len(x) - 1 or (last == valid[-1] and is_level and self._is_open(x[last + 1 :], x[last]))
+        if (
+            (self.is_exact or not (reaches_low or reaches_high))
+            and is_level
+            and (turn := self._turn(around)) is not None
+        ):
+            return turn, height, ""
+        if reaches_low and reaches_high:
+            rises = np.sign(self.slope(around)) if self.is_exact else np.zeros(1)
+            if len(signs := set(rises[~np.isnan(rises)].tolist()) - {0}) != 1:
+                return (
+                    low,
+                    height,
+                    "the formula is level within its accuracy; try its complement, such as the unavailability",
+                )
+            return high if signs == {1} else low, height, ""
+        if reaches_low and (is_level or x[0] != low or self._is_lower(x[1], x[0])):
+            return low, height, ""
+        if reaches_high and (is_level or x[-1] != high or self._is_lower(x[-2], x[-1])):
+            return high, height, ""
+        return self._zoom(around[0], around[-1])
+
+    def _is_open(self, beyond: Any, edge: float) -> bool:
+        return bool((self.allowed(np.append(beyond, edge)) == 1).all())
+
+    def _is_lower(self, inner: float, end: float) -> bool:
+        """Whether f falls from the end inwards."""
+        near, at = self.values(np.array([end + (inner - end) / 1000, end]))
+        return not near > at + self.noise * abs(at)
+
+    def _turn(self, points: Any) -> float | None:
+        """Where the slope passes from rising to falling, if it does so once."""
+        slopes = self.slope(points)
+        points, signs = points[np.abs(slopes) > 0], np.sign(slopes[np.abs(slopes) > 0])
+        changes = np.flatnonzero(np.diff(signs))
+        if len(changes) != 1 or signs[0] < 0:
+            return None
+        left, right = points[changes[0] : changes[0] + 2]
+        try:
+            tolerance = 1e-15 if self.is_exact else 1e-11
+            return float(
+                brentq(lambda x: float(np.clip(self.slope(x), -1e300, 1e300)), left, right, xtol=1e-300, rtol=tolerance)
+            )
+        except (ValueError, RuntimeError):
+            return None
+
+    def _is_pole(self, place: float) -> bool:
+        """Whether f gains as much on the last thousandfold approach as on the one before."""
+        steps = (abs(place) or 1.0) * np.array([1e-6, 1e-9, 1e-12])
+        far, near, nearest = np.fmax(self.values(place - steps), self.values(place + steps))
+        return bool(nearest - near >= (near - far) / 2 > 1000 * self.noise * abs(far))
+
+    def _zoom(self, left: float, right: float) -> tuple[float, float, str]:
+        """Narrow the peak by its values, and finish by its slope. At a jump or an edge, only values tell."""
+        for round_ in range(20):
+            x = np.linspace(left, right, 17 if self.is_exact else 9)
+            found = self.values(x)
+            y = np.where(np.isnan(found), -np.inf, found)
+            top = int(y.argmax())
+            near = slice(max(top - 1, 0), top + 2)
+            left, right, drop = x[near][0], x[near][-1], float(y[top] - y[near].min())
+            is_flat = drop <= 1000 * self.noise * abs(y[top])
+            if (round_ in (1, 4) or is_flat) and (turn := self._turn(np.array([left, right]))) is not None:
+                (height,) = self.values(np.array([turn]))
+                if y[top] - self.noise * abs(y[top]) <= height <= y[top] + 2 * drop + self.noise * abs(y[top]):
+                    return turn, float(height), ""
+            if is_flat and round_ > 1 or right - left <= 4e-16 * abs(right):
+                break
+        place, problem = x[top], ""
+        if math.isinf(y[top]) or (not is_flat and self._is_pole(place)):
+            problem = f"the formula grows without bound near {place:.6g}; give a range that leaves that out"
+        elif np.isnan(found[near]).any() and (self.allowed(x[near]) == 1).all() and not self.is_exact:
+            problem = f"the formula still rises at {place:.6g}, beyond which it cannot be computed; give a range"
+        return place, float(y[top]), problem

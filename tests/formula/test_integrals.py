@@ -1,0 +1,119 @@
+"""`integrate`, `average` and `simplify`."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad
+
+import symcore as sc
+from symcore.numeric.kernels import transient
+
+F = sc.Formula
+
+
+@pytest.fixture(scope="module")
+def unit():
+    return sc.MarkovChain({("up", "down"): "lambda", ("down", "up"): "mu"}, up=["up"], start="up")
+
+
+def test_interval_availability_as_the_books_print_it(unit):
+    mean = unit.availability("t").average("t", (0, "T"))
+    assert mean.expr == sc.parse("mu/(lambda + mu) + lambda*(1 - exp(-T*(lambda + mu)))/(T*(lambda + mu)^2)")
+    assert mean(lambda_=1, mu=2, T=0) == 1 and mean.limit("T", "oo").expr == unit.availability().expr
+    downtime = unit.unavailability("t").integrate("t", (0, 1))
+    assert downtime(lambda_=1e-20, mu=0) == pytest.approx(5e-21, rel=1e-13, abs=0)
+    with pytest.raises(sc.SymcoreError, match="negative"):
+        mean(lambda_=1, mu=2, T=-1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda: sc.Weibull("a", 2).survival("t"),
+        lambda: sc.Gamma("a", 2).survival("t"),
+        lambda: sc.Lognormal("a", 0.5).survival("t"),
+        lambda: sc.Normal("a", 2).failure("t"),
+        lambda: sc.Uniform(1, "2*a").survival("t"),
+        lambda: (sc.Exponential("a") + 1).survival("t"),
+        lambda: F("t*exp(-a*t)*cos(3*t)"),
+        lambda: F("t/((t + 1)*(t + 2))") * "a",
+        lambda: F("abs(t - a)*log(t + 1)"),
+        lambda: sc.MarkovChain({(0, 1): "a", (1, 2): 1, (2, 0): 1}, up=[0], start=0).availability("t"),  # it rings
+    ],
+)
+def test_closed_where_the_measure_is(formula):
+    f = formula()
+    total = f.integrate("t", (0.5, 4))
+    assert total.kind == "closed"
+    assert total(a=1.3) == pytest.approx(quad(lambda t: f(t=t, a=1.3), 0.5, 4, points=[1, 1.3, 2.6])[0], rel=1e-9)
+
+
+def test_ends_at_infinity_and_at_a_pole(duplex):
+    mttf = duplex.reliability("t").integrate("t", (0, "oo"))
+    assert sp.cancel(mttf.expr - duplex.mttf().expr) == 0
+    assert F("x^p").integrate("x", (0, 1))(p=[-2, 1]).tolist() == [math.inf, 0.5]
+    assert F("exp(-x^2)").integrate("x", ("oo", "-oo"))() == pytest.approx(-math.sqrt(math.pi))
+    with pytest.raises(sc.SymcoreError, match="diverges"):
+        F("1/x^2").integrate("x", (-1, 1))()
+
+
+@pytest.mark.filterwarnings("ignore:.*large and stiff")
+@pytest.mark.parametrize("route", ["squaring", "uniformisation", "krylov"])
+@pytest.mark.parametrize("measure", ["unavailability", "unreliability", "failure_frequency"])
+def test_a_chain_accumulates_in_its_own_solver(duplex, measure, route, monkeypatch):
+    closed, solved = (
+        getattr(duplex, measure)("t", kind=kind).integrate("t", (0, "T")) for kind in ("closed", "implicit")
+    )
+    assert not solved.expr.has(sp.Integral)
+    values = {"lambda": 0.01, "mu": 2, "T": np.array([0, 1e-3, 3, 500, 1e5])}
+    if route != "squaring":
+        monkeypatch.setattr(transient, "_LARGEST_SQUARED", 0)
+    if route == "krylov":
+        monkeypatch.setattr(transient, "_MOST_WORK", 30_000)
+        values["T"] = np.array([3, 500])
+    assert solved(values) == pytest.approx(closed(values), rel=1e-9, abs=0)
+    for name in ("T", "mu") if route != "krylov" else ():
+        assert solved.diff(name)(values) == pytest.approx(closed.diff(name)(values), rel=1e-8, abs=0)
+
+
+def test_an_implicit_chain_to_infinity(duplex):
+    K, R = (measure("t", kind="implicit") for measure in (duplex.availability, duplex.reliability))
+    values = {"lambda": 1e-3, "mu": 1}
+    assert R.integrate("t", (0, "oo"))(values) == pytest.approx(501500, rel=1e-11)
+    assert K.integrate("t", (0, "oo"))(values) == math.inf
+    assert K.average("t", (0, "oo")).expr == duplex.availability().expr
+
+
+def test_the_average_of_a_solved_availability():
+    K = sc.Renewal(sc.Weibull(3, 100), sc.Exponential(0.1)).availability("t")
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    assert K.average("t", (0, 200))() == pytest.approx(K(t=100 * (1 + nodes)) @ weights / 2, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_the_integral_of_a_solved_frequency_is_the_renewal_function():
+    model = sc.Attestation(sc.Weibull(3, 100), 60, sc.Deterministic(2), sc.Deterministic(10))
+    total = model.failure_frequency("t").integrate("t", (0, "x"))
+    assert total(x=300) == pytest.approx(model.expected_failures(300)(), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("text", "short"),
+    [
+        ("(a*b + a*c + b*c)/(a*b*c)", "1/a + 1/b + 1/c"),
+        ("gamma(1 + 1/b)*b/gamma(1/b) + sin(x)^2 + cos(x)^2", "2"),
+        ("exp(a)*exp(b)*log(exp(c))", "c*exp(a + b)"),
+        ("sqrt(a^2)*sqrt(b)*sqrt(b)", "abs(a)*b"),
+    ],
+)
+def test_simplify(text, short):
+    assert F(text).simplify().expr == sc.parse(short)
+
+
+def test_simplify_uses_the_conditions_and_always_ends(duplex):
+    assert F("sqrt(a^2) + abs(a)", conditions=[sc.Condition("a >= 0", "a rate")]).simplify().expr == sc.parse("2*a")
+    assert duplex.mttf(kind="stepwise").simplify().kind == "closed"
+    huge = F("(a + b + sin(d))^190 + gamma(a + 900)/gamma(a)")
+    assert huge.simplify().expr == huge.expr

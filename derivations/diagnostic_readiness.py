@@ -90,6 +90,21 @@ def _as_stated(formula: sc.Formula) -> sc.Formula:
     return formula.replace(conditions=own)
 
 
+def periodic(life: sc.Law | None = None) -> sc.Process:
+    """Ours: the system of (4), checked after every T_c exactly. With a `life`, it ages on through passed checks."""
+    false_alarm, miss = "alpha*(1 - P)", "beta*(1 - P)"
+    verdicts = {"S0": {"R1": f"1 - {false_alarm}", "R2": false_alarm}, "F": {"R3": f"1 - {miss}", "R4": miss}}
+    events = [
+        sc.Event("failure", life, {"S0": "F", "R1": "R4"})
+        if life
+        else sc.Event("failure", sc.Exponential("1/T_f"), {"S0": "F"}),
+        sc.Event("check", sc.Deterministic("T_c"), verdicts),
+        sc.Event("return", sc.Deterministic("T_s"), {"R1": "S0", "R4": "F"}),
+        sc.Event("repair", "T_d", {"R2": "S0", "R3": "S0"}),
+    ]
+    return sc.Process(events, up=["S0"], start="S0")
+
+
 def network() -> sc.ActivityNetwork:
     """The network of figure 4: examination (1), servicing (2) and inspection (3), between nodes 0 and 4."""
     transitions = {(0, 1): 1, (1, 2): 1, (3, 2): 1} | {(2, node): f"m2{node}" for node in (1, 2, 3, 4)}
@@ -166,6 +181,7 @@ def report() -> sc.Report:
     page.symbols(SYMBOLS)
     _derive(page)
     _work_the_example(page)
+    _periodic_checks(page)
     _check(page)
     return page
 
@@ -243,6 +259,50 @@ def _work_the_example(page: sc.Report) -> None:
         ),
         "Ours: `K_G` by (2) against the period of the checks",
     )
+
+
+def _periodic_checks(page: sc.Report) -> None:
+    page.section("Checks that are truly periodic, and a unit that ages")
+    page.text(
+        "All of this section is ours. The paper calls `T_c` a period, but its chain makes the time to a check "
+        "exponential. A failure then stays hidden for `T_c` on average, and for about half of that under periodic "
+        "checks. Take the system of (4), with a check after every `T_c` and a fixed `T_s`."
+    )
+    exact = _as_stated(periodic().availability())
+    page.formula(exact, steps=False, provenance="ours", export="availability_with_periodic_checks")
+    page.text(
+        "Now let life be Weibull with the shape `k = 2.5` and the same mean. The unit ages on during a check that "
+        "it passes, and each repair renews it, also after a false alarm. Its availability is a series over the checks."
+    )
+    aged = periodic(sc.Weibull("k", "c")).availability()
+    point = {name: SYSTEM[name] for name in SYSTEM if name != "T_r"} | {"P": support_probability()(SUPPORT, P1=0.9)}
+
+    def ageing(values: dict[str, float]) -> dict[str, float]:
+        scale = values["T_f"] / sc.Weibull(2.5, 1).mean()()
+        return {name: value for name, value in values.items() if name != "T_f"} | {"k": 2.5, "c": scale}
+
+    found = {
+        "The paper's chain, (4)": availability_without_blind_repair()(point),
+        "Periodic checks": exact(point),
+        "Periodic checks, ageing": aged(ageing(point)),
+    }
+    chained, *others = found.values()
+    page.table(
+        ["Model", "`K_G`", "Down time, h a year", "Against (4)"],
+        [[name, k, round(8760 * (1 - k), 1), f"{(1 - k) / (1 - chained) - 1:+.1%}"] for name, k in found.items()],
+        "Ours: the printed inputs at `P1 = 0.9`, under three models",
+    )
+    page.text(
+        f"The chain overstates the down time enough to decide the example: it misses {REQUIRED}, which "
+        f"{'both other models meet' if min(others) >= REQUIRED else 'the other models need not'}."
+    )
+    trial = {name: value for name, value in TRIAL.items() if name != "T_r"}
+    never = {"T_r": np.inf}
+    page.check_steps("Periodic checks, in their steps", exact, trial)
+    compare(page, "Periodic checks", exact(trial), route.simulated_availability(trial | never, periodic=True))
+    page.check_steps("With ageing, in its steps", aged, ageing(trial))
+    simulated = route.simulated_availability(ageing(trial) | never, periodic=True, shape=2.5)
+    compare(page, "With ageing", aged(ageing(trial)), simulated)
 
 
 def _check(page: sc.Report) -> None:

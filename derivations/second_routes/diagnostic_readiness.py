@@ -21,7 +21,7 @@ def availability(x: Inputs) -> Reference:
 def simulated_availability(x: Inputs, *, periodic: bool = False, shape: float | None = None) -> Reference:
     """Cycles from one failure's repair to the next. Checks are due at random, or after each `T_c` if `periodic`.
 
-    With a `shape`, life is Weibull with the scale `c`, and the unit ages on through checks that it passes.
+    With a `shape`, life is Weibull with the scale `c`, and the unit ages on during checks that it passes.
     """
     draw, runs = np.random.default_rng(1), 100_000
     alarm, miss = (x[error] * (1 - x["P"]) for error in ("alpha", "beta"))
@@ -37,7 +37,7 @@ def simulated_availability(x: Inputs, *, periodic: bool = False, shape: float | 
         pause = np.where(is_mended, 0, np.where(is_rejected, x["T_d"], x["T_s"]))
         length[going] += worked + hidden + pause
         work[going] += worked
-        left[going] -= worked
+        left[going] = np.maximum(left[going] - worked - (0 if shape is None else pause), 0)
         blind[going] -= hidden
         # The repair after a false alarm renews a unit that ages; one that does not simply goes on.
         going = going[~is_mended & ~(is_rejected & (~is_fit | (shape is not None)))]

@@ -147,7 +147,8 @@ class _Trial:
     def _choose_time(self, name: sp.Expr) -> tuple[float, bool]:
         time = name.args[0].xreplace(self._numbers) if isinstance(name, AppliedUndef) else _T.xreplace(self._numbers)
         if sp.S(time).is_number and time > 0:
-            return float(time), True
+            is_transform = isinstance(name, AppliedUndef) and name.name.endswith("^*")
+            return (1 / float(time), False) if is_transform else (float(time), True)
         sizes = [abs(each) for each in (*self._numbers.values(), self.value) if 0 < abs(each) < np.inf]
         return float(max(sizes, default=1.0)), False
 
@@ -193,6 +194,13 @@ class _Trial:
             with suppress(Unknown):
                 self._solve_in_time(interpreter, result)
         found = residuals(interpreter)
+        if self._needs_mesh and self._variable:
+            # Late in a renewal equation, any multiple of the solution nearly solves it too.
+            interpreter.numbers |= dict.fromkeys((_T, self._variable), np.float64(0.27 * self._time))
+            interpreter.solved.clear()
+            found |= {
+                each: miss for each, miss in residuals(interpreter).items() if abs(miss) > abs(found.get(each, 0))
+            }
         self.behind |= {each: interpreter.behind[each] | reading.impulses for each in found}
         return found
 

@@ -24,6 +24,7 @@ class DriftCurves(AgeingCurves):
 
     def __init__(self, start: Law, rate: Law, limits: Limits) -> None:
         self.start, self.rate, self.limits = start, rate, limits
+        self._lasting_at: dict[sp.Expr, Tails] = {}
         self._normal = all(isinstance(law, Normal | Deterministic) for law in (self.start, self.rate))
         self._fixed = [law.curves.atom() is not None for law in (self.start, self.rate)]
         spreads = [not_negative(_sd(law), "standard deviation") for law in (self.start, self.rate)]
@@ -229,6 +230,11 @@ class DriftCurves(AgeingCurves):
         return not (outward * self.rate.curves.mean()).is_nonnegative
 
     def lasting(self, t: sp.Expr) -> Tails:
+        if t not in self._lasting_at:  # survival and failure each ask for both, and so does every larger model
+            self._lasting_at[t] = self._lasting(t)
+        return self._lasting_at[t]
+
+    def _lasting(self, t: sp.Expr) -> Tails:
         if (life := self.atom()) is not None:
             return indicator(t < life), indicator(t >= life)
         if not self._is_unimodal:

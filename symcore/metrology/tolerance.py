@@ -3,21 +3,20 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
 from symcore.algebra.building import substitute
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import Call, Kernel, root
+from symcore.algebra.implicit import root
 from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Model, Step, carrying, equation
 from symcore.laws import Law, Normal, finite, positive
+from symcore.metrology import normal_risks
 from symcore.metrology.limits import Limits, read_limit, read_quantity
 from symcore.numeric.forms import Forms
-from symcore.numeric.kernels.guard_bands import normal_guard_band
 
 _EVENTS = {"accepted": "P_acc", "rejected": "P_rej", "in_tolerance": "P_in", "out_of_tolerance": "P_out"}
 _x = sp.Symbol("x")
@@ -147,7 +146,7 @@ class ToleranceTest(Model):
             return None
         limits = self._good.mapped(lambda end: end - process.centre)
         operands = limits.lower, limits.upper, process.sd, error.centre, error.sd, goal
-        return Call(Kernel("w", normal_guard_band, options=(("given", given),), precise=_precise_band), *operands)
+        return normal_risks.guard_band(*operands, given=given)
 
     def _errors(self, accept: Limits, x: sp.Expr) -> Limits:
         """The errors with which an item of true value x is accepted."""
@@ -288,34 +287,20 @@ def required_reliability(
         Step("As the error's spread grows, this risk rises and then falls. Take its first crossing.", demand),
         Step("An error of that spread keeps within its own tolerance with", equation("P_MD", fit(name))),
     ]
+    forms = Forms(fit(widest))
+    if isinstance(process, Normal) and process.sd != 0:
+        limits = good.mapped(lambda end: end - process.centre)
+        forms = Forms(
+            fit(widest), fit(normal_risks.widest_error(limits.lower, limits.upper, process.sd, goal)), fit(widest)
+        )
     return Formula(
-        fit(widest),
+        forms,
         "P_MD",
         title="Required reliability of the transducer",
         steps=steps,
         conditions=conditions,
         defined_by=[demand],
     )
-
-
-def _precise_band(*operands: Any, given: str | None) -> Any:
-    """`normal_guard_band` at mpmath's working precision."""
-    lower, upper, sd, bias, spread, target = operands
-    rough, total = normal_guard_band(*map(float, operands), given=given), mpmath.hypot(sd, spread)
-
-    def excess(band: Any) -> Any:
-        def accepted(x: Any, scatter: Any) -> Any:
-            return mpmath.ncdf(upper - band - bias, x, scatter) - mpmath.ncdf(lower + band - bias, x, scatter)
-
-        def beyond(end: Any, sign: int) -> Any:
-            cuts = sorted({0, max(-band, 0), spread, 8 * spread, sd, 8 * sd, mpmath.inf})
-            return mpmath.quad(lambda y: mpmath.npdf(end + sign * y, 0, sd) * accepted(end + sign * y, spread), cuts)
-
-        bad = mpmath.ncdf(lower, 0, sd) + mpmath.ncdf(-upper, 0, sd)
-        risk = sum(beyond(end, sign) for end, sign in ((lower, -1), (upper, 1)) if mpmath.isfinite(end))
-        return risk / (accepted(0, total) if given == "accepted" else bad if given else 1) / target - 1
-
-    return mpmath.findroot(excess, (rough, rough + 1e-12 * spread), verify=False)
 
 
 def _check_event(given: object, *allowed: str) -> None:

@@ -102,3 +102,10 @@ def test_a_normal_guard_band_to_many_digits():
     band = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), -1, 1).guard_band(0.002).precise(digits=20)
     guarded = sc.ToleranceTest(sc.Normal(0, 0.5), sc.Normal(0, 0.1), -1, 1, accept=1 - sp.Rational(band))
     assert abs(guarded.false_accept().precise(digits=20) * 500 - 1) < 1e-18
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mean", "target"), [(0, 1e-9), (1.2, 0.1), (0, 0.03)])
+def test_the_quick_required_reliability_is_the_root_that_it_shows(mean, target):
+    required = sc.required_reliability(sc.Normal(mean, 0.5), -1, 1, accuracy_ratio=0.5, false_accept=target)
+    assert required() == pytest.approx(sc.Formula(required.expr)(), rel=1e-9)

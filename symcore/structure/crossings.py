@@ -18,8 +18,9 @@ def crossings(circuit: Circuit) -> tuple[dict[int, int], dict[int, int]]:
     diagram = plan.diagram(plan.modules[plan.top])
     with within_limit("The failure frequency of this tree with NOT or XOR gates", "Solve a smaller part of it."):
         space = Space(diagram.order, room_for(diagram))
-        ends = space.manager.false(), space.manager.true()
-        top = diagram.folded(*ends, lambda node, high, low: space.variables[node].ite(high, low))[diagram.roots[0]]
+        top = diagram.folded(*space.ends, lambda node, high, low: space.variables[node].ite(high, low))[
+            diagram.roots[0]
+        ]
         halves = [[top.apply_exists(BooleanOperator.AND, y, x) for y in (x, ~x)] for x in space.variables.values()]
         roots = [failed & ~sound for failed, sound in halves] + [sound & ~failed for failed, sound in halves]
         slots = circuit.probabilities(space.kept(roots)) if roots else []

@@ -21,15 +21,14 @@ def minimal_sets(plan: Plan, module: Module) -> Diagram:
     with within_limit("The diagram of the cut sets", "Ask for those of a gate lower down, with top=."):
         if not module.is_coherent:  # the same least sets belong to the least coherent function above it
             space = Space(diagram.order, room_for(diagram))
-            ends = space.manager.false(), space.manager.true()
-            above = diagram.folded(*ends, lambda node, high, low: space.variables[node].ite(high | low, low))
+            above = diagram.folded(*space.ends, lambda node, high, low: space.variables[node].ite(high | low, low))
             diagram = space.kept([above[diagram.roots[0]]])
         sets = Space(diagram.order, room_for(diagram), of_sets=True)
 
         def join(node: int, high: Any, low: Any) -> Any:
             return sets.variables[node].make_node(high - low, low)
 
-        return sets.kept([diagram.folded(sets.manager.empty(), sets.manager.base(), join)[diagram.roots[0]]])
+        return sets.kept([diagram.folded(*sets.ends, join)[diagram.roots[0]]])
 
 
 class CutSets(Collection[frozenset[str]]):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from symcore.structure.ordering import Orders
 
 MOST_NODES = 2**24
 
+_MOST_WALKED = 300
 _MOST_AT_FIRST = 20_000
 # (nodes allowed, orders tried): the orders that came furthest get more room.
 _ROUNDS = ((2**18, 6), (2**20, 2), (MOST_NODES, 1))
@@ -67,10 +69,34 @@ class Space:
         self.manager = kind(nodes, min(nodes // 2, 2**22), 1)
         self.manager.add_vars(len(order))
         make = self.manager.singleton if of_sets else self.manager.var
+        manager = self.manager
+        self.ends = (manager.empty(), manager.base()) if of_sets else (manager.false(), manager.true())
         self.variables: dict[int, Any] = {node: make(place) for place, node in enumerate(order)}
 
     def kept(self, roots: Sequence[Any]) -> Diagram:
-        """The diagram of these roots. OxiDD hands over many nodes at once only in a file, level by level."""
+        """The diagram of these roots."""
+        is_tiny = (
+            self.manager.num_inner_nodes() < 8 * _MOST_WALKED and sum(x.node_count() for x in roots) < _MOST_WALKED
+        )
+        return self._walked(roots) if is_tiny else self._read(roots)
+
+    def _walked(self, roots: Sequence[Any]) -> Diagram:
+        number = {end: place for place, end in enumerate(self.ends)}
+        inner, waiting = {}, list(roots)
+        while waiting:
+            if (node := waiting.pop()) not in inner and node not in number:
+                inner[node] = node.cofactors()
+                waiting += inner[node]
+        levels = []
+        for level, nodes in groupby(sorted(inner, key=lambda x: -x.node_level()), lambda x: x.node_level()):
+            start = len(number)
+            number |= {node: place for place, node in enumerate(nodes, start)}
+            levels.append((self.order[level], start, len(number)))
+        high, low = np.array([(0, 0), (1, 1), *([number[x] for x in inner[node]] for node in list(number)[2:])]).T
+        return Diagram(tuple(levels), high, low, tuple(number[root] for root in roots))
+
+    def _read(self, roots: Sequence[Any]) -> Diagram:
+        """OxiDD hands over many nodes at once only in a file, level by level."""
         head, _, body = self._exported(roots).partition(b".nodes")
         fields = {words[0]: words[1:] for words in map(bytes.split, head.splitlines()) if words}
         *ends, body = body.lstrip().split(b"\n", len(re.findall(rb"\n[12] [A-Z]", body[:40])))

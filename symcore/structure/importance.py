@@ -174,12 +174,12 @@ def _in_a_cut_set(circuit: Circuit, module: Module) -> dict[int, int]:
         raise SymcoreError(f"This structure has too many cut sets for an exact Fussell–Vesely. {_USE_CRITICALITY}")
     with within_limit("An exact Fussell–Vesely importance", _USE_CRITICALITY):
         space = Space(sets.order, max(room_for(sets), room_for(circuit.plan.diagram(module))))
-        never = space.manager.false()
+        never = space.ends[0]
 
         def join(node: int, high: Any, low: Any) -> Any:
             return low if high == never else space.variables[node].ite(high | low, low)
 
-        failed, roots = sets.folded(never, space.manager.true(), join), []
+        failed, roots = sets.folded(*space.ends, join), []
         for level, (_, start, end) in enumerate(sets.levels):
             rest = [never] * start + [failed[high] for high in sets.high[start:end].tolist()]
             for node, first, last in sets.levels[level + 1 :]:

@@ -29,6 +29,7 @@ from symcore.structure.parts import DOWN, NO_RATE, UP, OwnParameter, Solved, own
 
 MOST_STATES_FOR_A_MEAN = 2000
 _LONGEST_ROOT = 12
+_FEWEST_TO_PUT_OFF = 20
 _MOST_NAMED = 300
 _STEPS_IN_AN_ORDER = 60
 
@@ -97,7 +98,7 @@ def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> 
     build = partial(probability, layout, side, time, ("K_G", "U")[side], title, kind)
     plan = layout.plan
     parts = [part for part in map(layout.parts.get, plan.leaves) if type(part) is OwnParameter]
-    if layout.prints(kind) or plan.is_small or len(parts) < len(plan.leaves):
+    if kind == "closed" or len(parts) < max(len(plan.leaves), _FEWEST_TO_PUT_OFF):
         return build()
     layers = Layers(len(parts) + 1, range(1, len(parts) + 1))
     pairs = (pair if parts[0].side == UP else pair[::-1] for pair in layers.complements.items())

@@ -7,6 +7,7 @@ from typing import Any
 from symcore.structure.diagrams import Diagram, diagram_of
 from symcore.structure.logic import ALWAYS, NOT, XOR, Module
 
+MOST_INPUTS_TO_PIVOT = 10
 _MOST_PARTS_TO_PRINT = 40
 _MOST_PARTS_IN_A_ROW = 200
 
@@ -25,9 +26,11 @@ class Plan:
             self._diagrams[module.top] = diagram_of(module)
         return self._diagrams[module.top]
 
-    @property
+    @cached_property
     def is_small(self) -> bool:
         """Whether a formula for it is worth writing out."""
+        if any(len(each.inputs) > MOST_INPUTS_TO_PIVOT and not each.plain for each in self.modules.values()):
+            return False
         in_a_row = len(self.modules) == 1 and self.modules[self.top].plain
         return len(self.leaves) <= (_MOST_PARTS_IN_A_ROW if in_a_row else _MOST_PARTS_TO_PRINT)
 

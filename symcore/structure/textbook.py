@@ -11,11 +11,10 @@ import sympy as sp
 
 from symcore.algebra.building import size
 from symcore.structure.logic import ALWAYS, NEVER, Module
-from symcore.structure.plan import Plan
+from symcore.structure.plan import MOST_INPUTS_TO_PIVOT, Plan
 
 Tails = tuple[sp.Expr, sp.Expr]  # the probabilities of being up and of being down
 
-_MOST_INPUTS = 10
 _MOST_PIVOTS = 6
 _MOST_IN_A_POLYNOMIAL = 4
 _MOST_BINOMIALS = 12
@@ -37,7 +36,7 @@ def module_written(plan: Plan, module: Module, tails: Mapping[int, Tails]) -> Ta
         inputs = [tails[node] for node in gate.inputs]
         if found := _series(inputs) if gate.is_or else _parallel(inputs) if gate.is_and else _vote(gate.need, inputs):
             return found
-    if len(module.inputs) > _MOST_INPUTS:
+    if len(module.inputs) > MOST_INPUTS_TO_PIVOT:
         return None
     tables, diagram = _tables(len(module.inputs)), plan.diagram(module)
     failed = dict(zip(module.inputs, tables.failed, strict=True))

@@ -38,20 +38,23 @@ def _tiny_tree(path, shared):
     return path
 
 
-def scram(path, folder):
-    """Its seconds and its probability; None for that if it does not finish."""
-
-    def limited():
-        resource.setrlimit(resource.RLIMIT_CPU, (CUT_OFF, CUT_OFF))
-        resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-
+def scram(paths, folder):
+    """Its seconds and its first probability; None for that if it does not finish."""
     report = folder / "report.xml"
-    command = ["scram", "--bdd", "--probability", "true", "-l", "1", path, "-o", report]
-    process = subprocess.Popen(command, preexec_fn=limited, stderr=subprocess.DEVNULL)
+    command = ["scram", "--bdd", "--probability", "true", "-l", "1", *paths, "-o", report]
+    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    for what, most in ((resource.RLIMIT_CPU, CUT_OFF), (resource.RLIMIT_AS, MEMORY), (resource.RLIMIT_CORE, 0)):
+        resource.prlimit(process.pid, what, (most, most))
     _, process.returncode, usage = os.wait4(process.pid, 0)
     found = None if process.returncode else float(re.search(r'probability="([^"]+)"', report.read_text())[1])
     return usage.ru_utime + usage.ru_stime, found
+
+
+def renamed_copies(path, count, folder):
+    paths = [folder / f"copy{number}.xml" for number in range(count)]
+    for number, copy in enumerate(paths):
+        copy.write_text(path.read_text().replace('name="', f'name="c{number}'))
+    return paths
 
 
 def ours(path):
@@ -61,16 +64,21 @@ def ours(path):
 
 
 def in_turns(path, folder):
-    """The least time of each in several turns, so that a busy spell of the machine meets both."""
-    bare, other, times = _tiny_tree(folder / "bare.xml", 0), _tiny_tree(folder / "other.xml", 50), []
-    while len(times) < 9 and sum(map(sum, times)) < 3:
+    """The least time of each in several turns, so that a busy spell of the machine meets both.
+
+    SCRAM's start-up varies by more than a small tree takes, so one run of it solves up to 20 copies.
+    """
+    bare, other = _tiny_tree(folder / "bare.xml", 0), _tiny_tree(folder / "other.xml", 50)
+    gross, theirs = scram([path], folder)
+    copies, times = renamed_copies(path, min(20, 1 + int(0.4 / max(gross - 0.07, 0.01))), folder), []
+    while len(times) < 3 and sum(map(sum, times)) < 3:
         ours(other)  # the imports; and nothing read from the file before is remembered
         formula, values, value, seconds = ours(path)
-        gross, theirs = scram(path, folder)
-        times.append((seconds, gross, scram(bare, folder)[0]))
+        times.append((seconds, scram(copies, folder)[0] if times or gross < 1 else gross, scram([bare], folder)[0]))
     seconds, gross, start_up = np.min(times, axis=0).tolist()
+    peer = (gross - start_up) / len(copies)
     sweep = None
-    if gross - start_up < 1:
+    if peer < 1:
         draw = np.random.default_rng(0)
         arrays = {name: number * draw.uniform(0.5, 1.5, POINTS) for name, number in values.items()}
         sweeps = []
@@ -80,7 +88,7 @@ def in_turns(path, folder):
             sweeps.append(time.process_time() - start)
         agree(swept[-1], formula({name: array[-1] for name, array in arrays.items()}), 1e-12, "the sweep")
         sweep = min(sweeps) / POINTS
-    return value, seconds, theirs, max(gross - start_up, 1e-4), sweep, peak_megabytes()
+    return value, seconds, theirs, peer, sweep, peak_megabytes()
 
 
 def unsolved(path):

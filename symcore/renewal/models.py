@@ -49,6 +49,11 @@ class Renewal(Model):
         """The names of the parameters of all the laws."""
         return in_order({name for law in self._cycle.laws.values() for name in law.parameters})
 
+    @property
+    def regime(self) -> Regime:
+        """The laws of one cycle by their roles, for the models that build on this one."""
+        return self._cycle
+
     def equations(self) -> Step:
         """The integral equations of the failure frequency, in general letters.
 

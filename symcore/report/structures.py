@@ -49,8 +49,11 @@ def structure_offers(model: Structure, time: str) -> tuple[dict[str, Offer], lis
         return offers, ["availability", "unavailability"]
     if not layout.recovers:
         return offers, ["reliability", "unreliability", *["mttf"] * (not layout.is_value)]
+    if at and not isinstance(model, System):  # a part that is never repaired makes the long run say nothing
+        offers |= {key: Offer(offers[key].derive) for key in ("point_availability", "point_unavailability")}
+        return offers, ["point_availability", "point_unavailability", "reliability", *["mttf"] * (not layout.is_value)]
     if layout.is_value:
-        return offers, ["availability", "unavailability", "point_availability", "point_unavailability"]
+        return offers, ["availability", "unavailability", "reliability", "point_availability"]
     return offers, [*_LONG_RUN, "mttf", "reliability", "point_availability"]
 
 
@@ -71,7 +74,7 @@ def _time_of(model: Structure, time: str) -> str | None:
 def describe(model: Structure) -> str:
     if isinstance(model, FaultTree):
         return f"The top event is {model.top!r}, over {len(model.gates):,} gates and {len(model.names):,} basic events."
-    return f"The structure has {len(model.layout.parts):,} independent parts."
+    return f"The independent parts are {listing(map(model.layout.names.__getitem__, model.layout.parts), 8)}."
 
 
 def findings(model: Structure, values: Mapping[str, float], time: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symcore.algebra.parsing import Value, parse
-from symcore.errors import SymcoreError
+from symcore.errors import SymcoreError, warn
 from symcore.formula import Formula, Model
 from symcore.structure import importance, measures
 from symcore.structure.cut_sets import CutSets
@@ -60,6 +60,7 @@ class Structure(Model):
         >>> sc.System([sc.Component("a", "lambda_a", "mu_a"), sc.Component("b", "lambda_b", "mu_b")]).mean_up_time()
         T_up = 1/(lambda_a + lambda_b)
         """
+        self._warn_of_rhythms()
         return measures.mean_time(self.layout, UP, _checked(kind))
 
     def mean_down_time(self, *, kind: str | None = None) -> Formula:
@@ -68,6 +69,7 @@ class Structure(Model):
         >>> sc.System(sc.Component("pump", "lambda", "mu", count=2), needed=1).mean_down_time()
         T_down = 1/(2*mu)
         """
+        self._warn_of_rhythms()
         return measures.mean_time(self.layout, DOWN, _checked(kind))
 
     def reliability(self, t: Value = "t", *, kind: str | None = None) -> Formula:
@@ -110,6 +112,8 @@ class Structure(Model):
         >>> tree.importance()(pump=0.25, grid=0.5, diesel=0.25)
         {'pump': 0.875, 'diesel': 0.375, 'grid': 0.1875}
         """
+        if self._time(t) is sp.oo:
+            self._warn_of_rhythms()
         return importance.importances(self.layout, importance.read_kind(kind), self._time(t))
 
     def cut_sets(self, max_order: int | None = None) -> CutSets:
@@ -139,8 +143,17 @@ class Structure(Model):
             raise SymcoreError(f"The time is {time}, but it cannot be negative.")
         return time
 
+    def _warn_of_rhythms(self) -> None:
+        for remark in self.layout.remarks(sp.oo):
+            warn(
+                f"In the long run {remark.reason}. If they keep step, as tests on one day do, this result is wrong: "
+                "average a measure in time over the cycle, or make those parts one Process."
+            )
+
     def _settling(self, t: Value | None, measure: Any) -> Formula:
         time = self._time(t)
+        if time is sp.oo:
+            self._warn_of_rhythms()
         found: Formula = measure(time)
         return found if time is sp.oo or self.layout.is_value else found.tending_to(lambda: measure(sp.oo), time)
 

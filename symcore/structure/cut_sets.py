@@ -81,29 +81,36 @@ class CutSets(Collection[frozenset[str]]):
         self._sizes.append(sizes)
         return len(self._sizes) - 1
 
-    def _of_size(self, size: int) -> Iterator[tuple[int, ...]]:
-        # Each task is the leaves chosen so far, and a linked list of the (family, size) still to choose from.
-        tasks: list[tuple[tuple[int, ...], Any]] = [((), (self._root, size, None))]
+    def _of_size(self, size: int, skipped: int = 0) -> Iterator[tuple[int, ...]]:
+        def before(family: int, size: int, rest: Any) -> tuple[int, int, int, Any]:
+            return family, size, self._sizes[family][size] * (rest[2] if rest else 1), rest
+
+        # A task is the leaves chosen so far, and a linked list of what is still to choose, with the number of ways.
+        tasks: list[tuple[tuple[int, ...], Any]] = [((), before(self._root, size, None))]
         while tasks:
             chosen, waiting = tasks.pop()
             if waiting is None:
                 yield tuple(sorted(chosen))
                 continue
-            family, size, rest = waiting
-            if family == _EMPTY or family in self._leaves:
+            family, size, ways, rest = waiting
+            if ways <= skipped:
+                skipped -= ways
+            elif family == _EMPTY or family in self._leaves:
                 tasks.append((chosen if family == _EMPTY else (*chosen, self._leaves[family]), rest))
-                continue
-            first, high, low = self._families[family]
-            if size in self._sizes[low]:
-                tasks.append((chosen, (low, size, rest)))
-            fitting = (own for own in self._sizes[first] if size - own in self._sizes[high])
-            tasks += [(chosen, (first, own, (high, size - own, rest))) for own in fitting]
+            else:
+                first, high, low = self._families[family]
+                if size in self._sizes[low]:
+                    tasks.append((chosen, before(low, size, rest)))
+                fitting = (own for own in self._sizes[first] if size - own in self._sizes[high])
+                tasks += [(chosen, before(first, own, before(high, size - own, rest))) for own in fitting]
 
-    def as_lists(self) -> Iterator[Sequence[str]]:
-        """The sets, with the names in each in the order of the structure."""
+    def as_lists(self, start: int = 0) -> Iterator[Sequence[str]]:
+        """The sets from the place `start` on, with the names in each in the order of the structure."""
         for size, count in self.by_order.items():
-            for leaves in sorted(self._of_size(size)) if count <= _MOST_SORTED else self._of_size(size):
-                yield [self._names[leaf] for leaf in leaves]
+            if start < count:
+                found = sorted(self._of_size(size))[start:] if count <= _MOST_SORTED else self._of_size(size, start)
+                yield from ([self._names[leaf] for leaf in leaves] for leaves in found)
+            start = max(0, start - count)
 
     def __iter__(self) -> Iterator[frozenset[str]]:
         return map(frozenset, self.as_lists())
@@ -131,13 +138,12 @@ class CutSets(Collection[frozenset[str]]):
     def __getitem__(self, index: int | slice) -> Any:
         places = range(self.count)[index]
         if isinstance(places, int):
-            return next(islice(self, places, None))
+            return frozenset(next(self.as_lists(places)))
+        if abs(places.step) > _MOST_SORTED or not places:
+            return [self[place] for place in places]
         rising = places if places.step > 0 else places[::-1]
-        return (
-            list(islice(self, rising.start, rising.stop, rising.step))[:: 1 if places.step > 0 else -1]
-            if places
-            else []
-        )
+        found = islice(self.as_lists(rising.start), 0, rising.stop - rising.start, rising.step)
+        return list(map(frozenset, found))[:: 1 if places.step > 0 else -1]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, CutSets | list | tuple):

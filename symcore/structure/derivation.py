@@ -15,6 +15,7 @@ from symcore.structure.parts import DOWN, UP, Chances, Rate, shown
 
 _LETTERS = {UP: ("P", "A", "W", "G"), DOWN: ("Q", "F", "V", "H")}
 _MOST_SHOWN = 40
+_LONGEST_NAME = 24
 
 
 class Derivation:
@@ -24,9 +25,14 @@ class Derivation:
         self, layout: Layout, chances: Mapping[int, Chances], time: sp.Expr, taken: Collection[str], prefix: str = ""
     ) -> None:
         self._layout, self._chances, self._time, self._taken, self._prefix = layout, chances, time, taken, prefix
+        self._whole = f"Part {prefix[:-1]}" if prefix else "The whole"
         used = set(layout.names.values())
         numbers = (str(number) for number in count(1) if str(number) not in used)
-        self._names = {node: layout.names.get(node) or next(numbers) for node in (*chances, *layout.plan.modules)}
+        self._names = {leaf: layout.names[leaf] for leaf in chances}
+        for node, module in layout.plan.modules.items():
+            members = "+".join(self._names[each] for each in module.inputs)
+            is_apt = len(members) <= _LONGEST_NAME and members not in used and set(module.inputs) <= set(chances)
+            self._names[node] = layout.names.get(node) or (members if is_apt else next(numbers))
         self._alike: dict[Chances, list[int]] = {}
         for leaf, each in chances.items():
             self._alike.setdefault(each, []).append(leaf)
@@ -56,7 +62,10 @@ class Derivation:
             return [Step(f"The structure is {word} whatever its parts do.", *known)]
         if plan.top not in plan.modules:
             ties = [equation(name, self.tails[plan.top][side]) for side, name in wanted.items()]
-            return [*self._of_parts(_letters_in(ties)), Step(f"All rests on {self._said([plan.top])}.", *ties)]
+            return [
+                *self._of_parts(_letters_in(ties)),
+                Step(f"{self._whole} is down just when {self._said([plan.top])} is.", *ties),
+            ]
         if len(plan.modules) > _MOST_SHOWN or len(self._alike) > _MOST_SHOWN and not plan.is_small:
             return [self._in_brief()]
         steps, used = [], set[sp.Expr]()
@@ -111,7 +120,7 @@ class Derivation:
         plan, gate, inputs = self._layout.plan, module.plain, self._said(module.inputs)
         who = f"Group {self._said([module.top])}"
         if module.top == plan.top:
-            who = f"Part {self._prefix[:-1]}" if self._prefix else "The whole"
+            who = self._whole
         elif module.top in self._layout.names:
             who = f"Gate {self._said([module.top])}"
         if gate and (gate.is_or or gate.is_and):

@@ -54,7 +54,8 @@ class FaultTree(Drawn):
             raise SymcoreError(f"{name!r} is both a gate and a part. Take it out of one of the two.")
         read = dict(zip(events, self._read_parts(events, parts, DOWN).values(), strict=True))
         under_top = set(events if top is None else _events(self.gates.values()))
-        nodes = {name: ALWAYS if part else NEVER for name, part in self.parts.items() if isinstance(part, bool)}
+        self._houses = {name: part for name, part in self.parts.items() if isinstance(part, bool)}
+        nodes = {name: ALWAYS if state else NEVER for name, state in self._houses.items()}
         self.names = names = tuple(name for name in events if name in under_top and name not in nodes)
         logic = Logic(len(names))
         nodes |= {name: node for node, name in enumerate(names)}
@@ -72,7 +73,7 @@ class FaultTree(Drawn):
         from symcore.display.graphs.drawing import picture
         from symcore.display.graphs.structures import tree_scene
 
-        return picture(tree_scene(self.top, self.gates), ax)
+        return picture(tree_scene(self.top, self.gates, self._houses), ax)
 
     def tikz(self, *, notation: Notation = "en") -> str:
         """The same drawing as a tikzpicture.
@@ -83,7 +84,7 @@ class FaultTree(Drawn):
         from symcore.display.graphs.drawing import tikz_of
         from symcore.display.graphs.structures import tree_scene
 
-        return tikz_of(tree_scene(self.top, self.gates))
+        return tikz_of(tree_scene(self.top, self.gates, self._houses))
 
     def __repr__(self) -> str:
         return f"<FaultTree {self.top!r}: {len(self.gates):,} gates; {len(self.names):,} basic events>"

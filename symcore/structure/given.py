@@ -1,5 +1,6 @@
 """Reading the names and the `parts` that a block diagram or a fault tree is given."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -13,10 +14,14 @@ from symcore.laws import Law
 from symcore.structure.base import Structure
 from symcore.structure.components import Component
 from symcore.structure.layout import blamed
-from symcore.structure.parts import Chance, Life, OwnParameter, Part, Solved
+from symcore.structure.parts import DOWN, UP, Chance, Life, OwnParameter, Part, Renewed, Solved
 from symcore.structure.system import System
 
 _OWN_PARAMETER = object()
+_TITLES = {
+    UP: ("Availability", "Reliability", "Survival function"),
+    DOWN: ("Unavailability", "Unreliability", "Distribution function", "Probability of failure"),
+}
 
 
 class Drawn(Structure):
@@ -46,9 +51,30 @@ class Drawn(Structure):
                 parts[node] = read[id(part)] = read.get(id(part)) or _part(part, side)
             except SymcoreError as error:
                 raise blamed(name, error) from None
+        self._warn_of_slips(parts, side)
         if any(isinstance(part, Drawn) for part in self.parts.values()):
             self._warn_of_namesakes()
         return parts
+
+    def _warn_of_slips(self, parts: Mapping[int, Part], side: int) -> None:
+        if len(set(map(str.casefold, self.names))) < len(self.names):
+            folded = Counter(map(str.casefold, self.names))
+            twins = [name for name in self.names if folded[name.casefold()] > 1]
+            warn(f"The names {listing(map(repr, twins), 4)} differ only in case, and are taken as different parts.")
+        if not self.parts:
+            return
+        rates = {name for part in set(parts.values()) if not part.is_value for name in part.parameters}
+        if both := sorted(rates.intersection(self.names) - self.parts.keys()):
+            warn(
+                f"{both[0]!r} is both a part's probability and a parameter of another part. Rename one if they differ."
+            )
+        wanted = "working" if side == UP else "having failed"
+        for name, part in self.parts.items():
+            if isinstance(part, Formula) and part.title.removesuffix(" in time") in _TITLES[1 - side]:
+                warn(
+                    f"Part {name!r} is given its {part.title.lower()}, but a value here is the probability of "
+                    f"{wanted}. Give the model itself, or the opposite measure."
+                )
 
     def _warn_of_namesakes(self) -> None:
         """A name inside a nested structure is its own, though it may look like one part shared between levels."""
@@ -59,7 +85,7 @@ class Drawn(Structure):
         twice = [name for name, own in owners.items() if len({id(part) for _, part in own}) < len(own)]
         if twice:
             warn(
-                f"{listing(map(repr, twice), 4)} stands in more than one of the nested structures, and is taken as "
+                f"More than one of the nested structures has {listing(map(repr, twice), 4)}, which is taken as "
                 "a separate, independent part in each. If it is one shared part, write those levels as one "
                 "structure. If not, give it different names."
             )
@@ -93,7 +119,7 @@ def _part(given: Any, side: int) -> Part:
     if isinstance(given, Law) or (hasattr(given, "unreliability") and not hasattr(given, "availability")):
         return Life(given)
     if hasattr(given, "availability"):
-        return Solved(given)
+        return Renewed(given) if hasattr(given, "regime") else Solved(given)
     if isinstance(given, bool):
         given = int(given)
     if not isinstance(given, Formula | str | sp.Basic) and not hasattr(given, "__float__"):

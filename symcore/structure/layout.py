@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, reduce
+from itertools import product
+from math import prod
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -26,6 +28,7 @@ from symcore.structure.plan import Plan
 _Found = TypeVar("_Found")
 
 MOST_JOINT_STATES = 20_000
+_MOST_STARTS = 256
 _MOST_LEVELS = 12
 _LONGEST_TIDIED = 120
 
@@ -45,6 +48,7 @@ class Layout(Part):
             raise SymcoreError(f"Structures may be nested {_MOST_LEVELS} deep. Write some levels as one tree.")
         self.parameters = in_order({name for part in {*parts.values(), *idle} for name in part.parameters})
         self.is_value = any(parts[leaf].is_value for leaf in plan.leaves)
+        self.rhythms = sum(parts[leaf].rhythms for leaf in plan.leaves)
         self.recovers = any(map(self._may_recover, plan.leaves))
         self._known: dict[sp.Expr, Chances] = {}
 
@@ -70,6 +74,13 @@ class Layout(Part):
 
     def leaf_chances(self, time: sp.Expr) -> dict[int, Chances]:
         return self.each(lambda part: part.chances(time))
+
+    def remarks(self, time: sp.Expr) -> list[Condition]:
+        """Averages over time multiply only if the parts do not keep step."""
+        if time is not sp.oo or self.rhythms < 2:
+            return []
+        names = listing((self.names[leaf] for leaf in self.plan.leaves if self.parts[leaf].rhythms), 4)
+        return [Condition(None, f"the fixed cycles of {names} are taken to be out of step with each other, at random")]
 
     def probabilities(
         self, chances: Mapping[int, Chances], sides: Mapping[int, str], kind: str | None = None
@@ -168,31 +179,36 @@ class Layout(Part):
         remedy = "The measures availability(t) and failure_frequency(t) need no chain."
         if (moves := self.moves()) is None:
             others = [self.names[leaf] for leaf in self.plan.leaves if self.parts[leaf].moves() is None]
+            if not others:
+                raise SymcoreError(f"{cause}which would start in over {_MOST_STARTS} ways. {remedy}")
             raise SymcoreError(
                 f"{cause}and {listing(map(repr, others), 4)} cannot join one. Give such parts constant rates and "
-                f"one start, or describe the whole as a Process. {remedy}"
+                f"a start, or describe the whole as a Process. {remedy}"
             )
-        number = {moves.start: 0}
 
         def successors(state: Any) -> Iterator[tuple[Any, sp.Expr]]:
-            for target, rate in () if state is None else moves.successors(state):
-                yield target if moves.is_up(target) else None, rate
+            for target, rate in (
+                moves.start.items() if state == "start" else () if state == "down" else moves.successors(state)
+            ):
+                yield target if moves.is_up(target) else "down", rate
 
         try:
-            rates = explore(successors, moves.start, max_states=most) if moves.is_up(moves.start) else {}
+            rates = explore(successors, "start", max_states=most)
         except SymcoreError:
             raise SymcoreError(f"{cause}which has over {most:,}. Count identical parts in a System. {remedy}") from None
-        if not rates:
-            return MarkovChain({(0, 1): 1}, up=[] if not moves.is_up(moves.start) else [0, 1], start=0)
-        for _, target in rates:
-            number.setdefault(target, len(number))
-        edges = {(number[source], number[target]): rate for (source, target), rate in rates.items()}
-        return MarkovChain(edges, up=[i for state, i in number.items() if state is not None], start=0).lumped()
+        number = {state: place for place, state in enumerate(dict.fromkeys(["down", *(target for _, target in rates)]))}
+        start = {number[target]: chance for (source, target), chance in rates.items() if source == "start"}
+        edges = {(number[a], number[b]): rate for (a, b), rate in rates.items() if a != "start"}
+        # A chain knows its states by their moves, so each start gets one to a twin that lumping merges with it.
+        for state in start.keys() - {state for edge in edges for state in edge}:
+            edges[state, -1 - state] = sp.S.One
+        up = {state for edge in edges for state in edge} - {0, -1}
+        return MarkovChain(edges, up=sorted(up), start=start if len(start) > 1 else next(iter(start))).lumped()
 
     def moves(self) -> Moves | None:
         found = self.each(lambda part: part.moves())
         own = [each for each in found.values() if each is not None]
-        if len(own) < len(found):
+        if len(own) < len(found) or prod(len(each.start) for each in own) > _MOST_STARTS:
             return None
 
         def successors(state: tuple[Any, ...]) -> Iterator[tuple[Any, sp.Expr]]:
@@ -204,7 +220,8 @@ class Layout(Part):
         def is_up(state: tuple[Any, ...]) -> bool:
             return not self.plan.is_down({leaf: not x.is_up(at) for leaf, x, at in zip(found, own, state, strict=True)})
 
-        return Moves(tuple(each.start for each in own), successors, is_up)
+        starts = product(*(each.start.items() for each in own))
+        return Moves({tuple(at for at, _ in x): sp.Mul(*(p for _, p in x)) for x in starts}, successors, is_up)
 
 
 def blamed(name: str, error: SymcoreError) -> SymcoreError:

@@ -25,10 +25,14 @@ from symcore.structure.cut_sets import CutSets
 from symcore.structure.derivation import Derivation, merged
 from symcore.structure.direct import direct
 from symcore.structure.layout import Layout, blamed, conditions_of, neatest
-from symcore.structure.parts import DOWN, NO_RATE, UP, OwnParameter, Solved, own_time
+from symcore.structure.parts import DOWN, NO_RATE, UP, Chance, OwnParameter, Part, Solved, own_time
 
 MOST_STATES_FOR_A_MEAN = 2000
 _LONGEST_ROOT = 12
+_A_VALUE_IN_TIME = (
+    "a probability at the time t does not tell whether it has failed before. Give its model, or its law, as "
+    "Law.from_survival(...); or ask for availability('t')."
+)
 _FEWEST_TO_PUT_OFF = 20
 _MOST_NAMED = 300
 _STEPS_IN_AN_ORDER = 60
@@ -60,7 +64,7 @@ def result(
         name,
         title=title,
         steps=steps,
-        conditions=[*conditions, *([] if time is sp.oo else [not_negative(time, "time")])],
+        conditions=[*conditions, *layout.remarks(time), *([] if time is sp.oo else [not_negative(time, "time")])],
         accepts=taken_by(layout, time),
         defined_by=defined_by,
     )
@@ -110,10 +114,12 @@ def reliability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> F
     if time is sp.oo:
         t = own_time(layout.parameters)
         return reliability(layout, side, t, kind).limit(t, sp.oo).replace(name=sp.Function("RQ"[side])(time))
+    if varying := _values(layout, "t"):
+        raise blamed(varying[0], SymcoreError(_A_VALUE_IN_TIME))
     lasting = layout.until_failure()
     found = probability(lasting, side, time, "RQ"[side], ("Reliability", "Unreliability")[side], kind)
     remarks = []
-    if values := _values(lasting):
+    if values := _values(layout):
         remarks.append(Condition(None, f"the probability given for {listing(values, 4)} holds for the whole time"))
     return found.replace(conditions=[*found.conditions, *remarks])
 
@@ -236,5 +242,12 @@ def _of_one_shape(survival: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
     return apply(sp.gamma, 1 + 1 / shape) * image.xreplace({pole: scale(rate) for pole, rate in rates.items()})
 
 
-def _values(layout: Layout) -> list[str]:
-    return [layout.names[leaf] for leaf in layout.plan.leaves if layout.parts[leaf].is_value]
+def _values(layout: Layout, parameter: str | None = None) -> list[str]:
+    """The parts that are or hold bare probabilities, or such of these as have this parameter."""
+
+    def counts(part: Part) -> bool:
+        if isinstance(part, Layout):
+            return bool(_values(part, parameter))
+        return part.is_value and (not parameter or (type(part) is Chance and parameter in part.parameters))
+
+    return [layout.names[leaf] for leaf in layout.plan.leaves if counts(layout.parts[leaf])]

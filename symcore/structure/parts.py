@@ -1,6 +1,6 @@
 """What a structure asks of each of its parts, and the parts that are values, laws and models."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,12 +11,13 @@ from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import parameters_of
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula
-from symcore.laws import Exponential, Law
+from symcore.laws import Exponential, Law, MeanOnly
 from symcore.markov.chain import MarkovChain
 from symcore.numeric.forms import Forms
 
 UP, DOWN = 0, 1
 NO_RATE = "a bare probability does not tell when or how often it fails. Give it a law of life, or a Component."
+_ATTESTED = "an Attestation does not tell {}. Describe it as a Process, with the states that count as up."
 _T = sp.Symbol("t")
 _A_PROBABILITY = "a probability lies between 0 and 1"
 
@@ -51,7 +52,7 @@ class Rate(NamedTuple):
 class Moves(NamedTuple):
     """A part with constant rates."""
 
-    start: Hashable
+    start: Mapping[Hashable, sp.Expr]  # the probability of each state
     successors: Callable[[Any], Iterable[tuple[Any, sp.Expr]]]
     is_up: Callable[[Any], bool]
 
@@ -61,11 +62,12 @@ class Part:
 
     parameters: Sequence[str] = ()
     recovers = False  # whether it may be up again after it was down
+    rhythms = 0  # how many parts in it keep to a fixed cycle
     is_value = False  # whether a bare probability stands in it
 
     @property
     def is_constant(self) -> bool:
-        return self.is_value
+        return False
 
     def chances(self, time: sp.Expr) -> Chances:
         raise NotImplementedError
@@ -86,6 +88,10 @@ class Chance(Part):
     """A bare probability, of being up or of being down."""
 
     is_value = True
+
+    @property
+    def is_constant(self) -> bool:
+        return True
 
     def __init__(self, value: sp.Expr, side: int) -> None:
         if value.is_number and not (value.is_extended_nonnegative and (1 - value).is_extended_nonnegative):
@@ -112,6 +118,12 @@ class Chance(Part):
     def frequency(self, time: sp.Expr) -> Rate:
         raise SymcoreError(NO_RATE)
 
+    def moves(self) -> Moves:
+        chances = self._chances
+        return Moves(
+            {side: chances.expr(side) for side in (UP, DOWN) if chances.expr(side) != 0}, lambda _: (), UP.__eq__
+        )
+
 
 class OwnParameter(Chance):
     """A part that was left out."""
@@ -122,6 +134,11 @@ class OwnParameter(Chance):
     @cached_property
     def value(self) -> sp.Expr:
         return sp.Symbol(self.parameters[0])
+
+    def chances(self, time: sp.Expr) -> Chances:
+        if time is not sp.oo and time.has(self.value):
+            raise SymcoreError("it has the same name as the time. Rename it, or name the time otherwise.")
+        return self._chances
 
 
 class Life(Part):
@@ -157,7 +174,7 @@ class Life(Part):
     def moves(self) -> Moves | None:
         if not isinstance(self._life, Exponential):
             return None
-        return Moves(True, lambda up: [(False, self._life.curves.hazard(_T))] if up else [], bool)
+        return Moves({True: sp.S.One}, lambda up: [(False, self._life.curves.hazard(_T))] if up else [], bool)
 
 
 class Solved(Part):
@@ -172,6 +189,7 @@ class Solved(Part):
             if recovers is None:
                 recovers = any(source not in up and target in up for source, target in model.transitions)
         self.recovers = recovers is not False
+        self.rhythms = int(_has_a_rhythm(model))
         self._known: dict[sp.Expr, Chances] = {}
 
     @property
@@ -180,7 +198,7 @@ class Solved(Part):
 
     def measure(self, name: str, time: sp.Expr = sp.oo, kind: str | None = None) -> Formula:
         if not hasattr(self.model, name):
-            raise SymcoreError(f"a {type(self.model).__name__} has no {name}(). Give a chain, a process or a law.")
+            raise SymcoreError(f"its {type(self.model).__name__} has no {name}(). Give a chain, a process or a law.")
         return getattr(self.model, name)(*([] if time is sp.oo else [time]), **({"kind": kind} if kind else {}))
 
     def chances(self, time: sp.Expr) -> Chances:
@@ -201,12 +219,51 @@ class Solved(Part):
         chain = self.model
         if not isinstance(chain, MarkovChain) or getattr(chain, "time", None):
             return None
-        if chain.start is None or isinstance(chain.start, dict):
+        if chain.start is None:
             return None
         exits: dict[Any, list[tuple[Any, sp.Expr]]] = {state: [] for state in chain.states}
         for (source, target), rate in chain.transitions.items():
             exits[source].append((target, rate))
-        return Moves(chain.start, exits.__getitem__, set(chain.up or ()).__contains__)
+        start = chain.start if isinstance(chain.start, dict) else {chain.start: sp.S.One}
+        return Moves(start, exits.__getitem__, set(chain.up or ()).__contains__)
+
+
+class Renewed(Solved):
+    """A renewal model. It is down during an attestation too, which it does not count among its own failures."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        laws = model.regime.laws
+        self.rhythms = int(all(map(_is_fixed, laws.values())))
+
+    def frequency(self, time: sp.Expr) -> Rate:
+        if self.model.regime.attestation is None:
+            return super().frequency(time)
+        if time is not sp.oo:
+            raise SymcoreError(_ATTESTED.format("how often it goes down at a given time"))
+        failures, attestations = self.model.failure_frequency(), self.model.attestation_frequency()
+        remark = Condition(None, "an attestation counts as an outage")
+        return Rate((failures + attestations).forms, [*failures.conditions, *attestations.conditions, remark])
+
+    def until_failure(self) -> Part:
+        if self.model.regime.period is not None:
+            raise SymcoreError(_ATTESTED.format("its time to the first outage"))
+        return Life(self.model.regime.life)
+
+
+def _is_fixed(law: Law) -> bool:
+    return not isinstance(law, MeanOnly) and law.curves.atom() is not None
+
+
+def _has_a_rhythm(model: Any) -> bool:
+    """Whether a process follows a calendar, or has fixed clocks that no random moment ever sets going."""
+    events = getattr(model, "events", ())
+    fixed = [event for event in events if _is_fixed(event.duration)]
+    if not fixed or any(len(event.moves) == len(model.states) for event in fixed):
+        return bool(fixed)
+    random = (event for event in events if event not in fixed and not isinstance(event.duration, MeanOnly))
+    moves = [(source, target) for event in random for source, targets in event.moves.items() for target in targets]
+    return not any(target in each.moves and source not in each.moves for source, target in moves for each in fixed)
 
 
 class _UntilFailure(Solved):

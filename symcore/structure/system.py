@@ -4,8 +4,11 @@ import copy
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import count
+from typing import Any
 
-from symcore.errors import SymcoreError
+from symcore.errors import SymcoreError, warn
+from symcore.formula import Notation
 from symcore.laws import Law
 from symcore.markov.chain import MarkovChain
 from symcore.markov.exploration import MAX_STATES
@@ -51,12 +54,48 @@ class System(Assembly, Structure):
         """
         return chain_of(self, stop_when_down, max_states, time)
 
+    def draw(self, *, notation: Notation = "en", ax: Any = None) -> Any:
+        """The fault tree of its units, as a Matplotlib figure. Standby, crews and common causes do not show in it.
+
+        >>> figure = sc.System(sc.Component("pump", "lambda", "mu", count=3), needed=2).draw()
+        """
+        from symcore.display.graphs.drawing import picture
+
+        return picture(self._scene(), ax)
+
+    def tikz(self, *, notation: Notation = "en") -> str:
+        """The same drawing as a tikzpicture.
+
+        >>> sc.System(sc.Component("pump", "lambda", "mu", count=3), needed=2).tikz()
+        '\\\\begin{tikzpicture}...'
+        """
+        from symcore.display.graphs.drawing import tikz_of
+
+        return tikz_of(self._scene())
+
+    def _scene(self) -> Any:
+        from symcore.display.graphs.structures import tree_scene
+
+        plan, names = self._units()
+        groups = (name for number in count(1) if (name := f"group {number}") not in names.values())
+        names |= {top: "system down" if top == plan.top else next(groups) for top in plan.modules}
+        gates: dict[str, tuple[str | int, list[str]]] = {}
+        for top, module in plan.modules.items():
+            gate = module.gates[top]
+            gates[names[top]] = (
+                "or" if gate.is_or else "and" if gate.is_and else gate.need,
+                [names[x] for x in gate.inputs],
+            )
+        return tree_scene(names[plan.top], gates)
+
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
+        _warn_of_sharing(self)
         return _Split(self).layout()
 
     @cached_property
     def _lasting(self) -> Layout:
+        _warn_of_sharing(self)
         return _Split(self, until_failure=True).layout()
 
     def _whole_chain(self) -> MarkovChain:
@@ -149,6 +188,24 @@ def _count(system: Assembly, depth: int) -> int:
         if total > _MOST_UNITS:
             raise SymcoreError(f"A system is split into at most {_MOST_UNITS:,} units. Use its chain(), which counts.")
     return total
+
+
+def _warn_of_sharing(system: Assembly) -> None:
+    """One component in two different subsystems may be meant as a unit that serves both."""
+    _count(system, 0)
+    parents: dict[Component, set[Assembly]] = {}
+    waiting = [system]
+    for parent in waiting:
+        for member in parent.members:
+            if isinstance(member, Component):
+                parents.setdefault(member, set()).add(parent)
+            else:
+                waiting.append(member)
+    if shared := [each.name for each, own in parents.items() if len(own) > 1]:
+        warn(
+            f"The component {shared[0]!r} is in several subsystems, and is taken as a separate unit in each. If one "
+            "unit serves them all, write a BlockDiagram or a FaultTree. If not, give each its own Component."
+        )
 
 
 def _size(system: Assembly) -> int:

@@ -105,7 +105,7 @@ def test_two_names_are_two_parts_and_namesakes_are_announced():
     unit = sc.BlockDiagram({"u": ("in", "out")})
     assert sc.BlockDiagram(SERIES, parts={"A": unit, "B": unit}).availability().expr == sp.Symbol("u") ** 2
     assert sc.BlockDiagram({"A": [("in", "x"), ("x", "out")]}).availability().expr == sp.Symbol("A")
-    with pytest.warns(sc.SymcoreWarning, match="'u' stands in more than one"):
+    with pytest.warns(sc.SymcoreWarning, match="nested structures has 'u'"):
         sc.BlockDiagram({"A": ("in", "x"), "u": ("x", "out")}, parts={"A": unit})
 
 
@@ -123,6 +123,47 @@ def test_lives_that_are_not_exponential():
     mixed = sc.BlockDiagram(SERIES, parts={"A": sc.Weibull(2, 1), "B": sc.Exponential(2)})
     assert mixed.mttf()() == close(math.sqrt(math.pi) / 2 * math.e * math.erfc(1), 1e-9)
     assert pair.failure_frequency("t")(c=3, t=2) == close(pair.unreliability().diff("t")(c=3, t=2))
+
+
+def test_an_attestation_is_an_outage():
+    standard = sc.Attestation(sc.Weibull(2, 100), period=30, attestation=2, repair=10)
+    kept = math.exp(-0.09)
+    pair = sc.BlockDiagram(PAIR, parts=dict.fromkeys(PAIR, standard))
+    assert pair.mean_down_time()() == close((2 * kept + 10 * (1 - kept)) / 2)
+    renewed = sc.BlockDiagram(SERIES, parts={"A": sc.Renewal(sc.Weibull(2, 100), 5), "B": sc.Component("k", 0.01, 1)})
+    assert renewed.reliability(50)() == close(math.exp(-0.75))
+
+
+def test_parts_that_may_keep_step_are_announced():
+    events = [sc.Event("fail", sc.Exponential(1e-3), {0: 1}), sc.Event("test", sc.Deterministic(10), {0: 0, 1: 0})]
+    for part in (sc.Process(events, up=[0], start=0), sc.Renewal(sc.Deterministic(9), sc.Deterministic(1))):
+        with pytest.warns(sc.SymcoreWarning, match="cycles of A, B are taken to be out of step"):
+            assert "out of step" in str(sc.BlockDiagram(PAIR, parts={"A": part, "B": part}).unavailability().conditions)
+
+
+def test_a_bare_probability_and_a_spread_start_join_a_chain():
+    unit = sc.Component("k", 0.01, 0.5)
+    pair = sc.BlockDiagram(PAIR, parts={"B": unit})
+    assert pair.reliability(50)(A=0.3) == close(0.3 + 0.7 * math.exp(-0.5))
+    with pytest.raises(sc.SymcoreError, match="not valid"):
+        pair.reliability(50)(A=1.3)
+    spread = sc.MarkovChain({("u", "d"): 1, ("d", "u"): 1}, up=["u"], start={"u": 0.5, "d": 0.5})
+    # The mean times from (both up, A down, B down) solve 2x = 1 + y + 1, 2y = 1 + x.
+    assert sc.BlockDiagram(PAIR, parts={"A": spread, "B": sc.Exponential(1)}).mttf()() == close((5 / 3 + 4 / 3) / 2)
+
+
+@pytest.mark.parametrize(
+    ("build", "words"),
+    [
+        (lambda: sc.FaultTree({"top": ("or", ["pump", "Pump"])}), "only in case"),
+        (lambda: sc.FaultTree({"top": ("or", ["mu", "b"])}, {"b": sc.Component("b", 1, "mu")}), "'mu' is both"),
+        (lambda: sc.FaultTree({"top": ("or", ["a"])}, {"a": sc.Renewal(9, 1).availability()}), "having failed"),
+        (lambda: sc.System([sc.System([k := sc.Component("k", 1)]), sc.System([k])]).mttf(), "several subsystems"),
+    ],
+)
+def test_likely_slips_are_announced(build, words):
+    with pytest.warns(sc.SymcoreWarning, match=words):
+        build()
 
 
 def test_many_units():
@@ -168,6 +209,7 @@ def test_cut_sets_are_counted_without_being_listed():
     gates = {f"g{i}": ("or", [f"e{i}_{j}" for j in range(10)]) for i in range(20)}
     sets = sc.FaultTree({"top": ("or", ["all", "x"]), "all": ("and", list(gates)), **gates}).cut_sets()
     assert sets.by_order == {1: 1, 20: 10**20} and sets[0] == {"x"} and len(sets[1:3]) == 2
+    assert sets[-1] in sets and sets[10**9 : 10**9 + 9][8] == sets[10**9 + 8] != sets[10**9]
     assert sets[1] in sets and sets[1] | {"x"} not in sets
 
 
@@ -206,6 +248,8 @@ def test_too_large_a_diagram_is_refused(monkeypatch):
         (lambda: sc.FaultTree({"top": ("or", ["a"])}, parts={"a": 2}), "Part 'a'.*between 0 and 1"),
         (lambda: sc.FaultTree({"top": ("or", ["a"])}).failure_frequency(), "Part 'a'.*bare probability"),
         (lambda: sc.FaultTree({"top": ("or", ["a"])}, parts={"a": "exp(-t)"}).availability(3), "depends on t"),
+        (lambda: sc.FaultTree({"top": ("or", ["a"])}, parts={"a": "exp(-t)"}).reliability(), "failed before"),
+        (lambda: sc.FaultTree({"top": ("or", ["t"])}).availability("t"), "same name as the time"),
         (lambda: sc.FaultTree({"top": ("xor", ["a", "b"])}).importance("fussell_vesely"), "criticality"),
         (lambda: sc.BlockDiagram({"A": ("in", "x"), "B": ("y", "out")}), "No path"),
         (lambda: sc.BlockDiagram({"A": ("a", "b")}), "Give source="),
@@ -226,7 +270,7 @@ def test_a_block_on_no_path_is_announced():
 def test_pictures():
     tree = sc.FaultTree({"top": ("or", ["50% $off", "g"]), "g": (2, ["a", "b", "c"])})
     assert r"50\% \$off" in tree.tikz() and "≥2 of 3" in [text.get_text() for text in tree.draw().axes[0].texts]
-    assert {text.get_text() for text in sc.BlockDiagram(BRIDGE).draw().axes[0].texts} == {"", *BRIDGE}
+    assert {text.get_text() for text in sc.BlockDiagram(BRIDGE).draw().axes[0].texts} == {"", "in", "out", *BRIDGE}
     bars = tree.importance().plot({"50% $off": 0.5, "a": 0.1, "b": 0.2, "c": 0.3})
     assert [label.get_text() for label in bars.get_yticklabels()][1:] == ["a", "b", "c"]
     with pytest.raises(sc.SymcoreError, match="too large to draw"):

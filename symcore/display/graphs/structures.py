@@ -1,12 +1,13 @@
 """Fault trees and block diagrams as scenes. Lengths are in points."""
 
 import random
-import textwrap
+import re
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from symcore.display.graphs.scene import Node, Scene
+from symcore.display.typesetting.prose import Span
 from symcore.display.typesetting.text import printable, shortened, with_glyphs
 from symcore.display.typesetting.widths import text_width
 from symcore.errors import SymcoreError
@@ -20,11 +21,11 @@ _GAP = 9.0
 _TRIES = 200
 
 
-def tree_scene(top: str, gates: Gates) -> Scene:
+def tree_scene(top: str, gates: Gates, houses: Mapping[str, bool] | None = None) -> Scene:
     """The top event above its inputs. A shared gate is drawn out once; basic events are rounded."""
     if 1 + sum(len(inputs) for _, inputs in gates.values()) <= MOST_BOXES:
         for is_stacked, letters in ((False, 14), (True, 14), (True, 9)):
-            tree = _Tree(gates, is_stacked, letters)
+            tree = _Tree(gates, houses or {}, is_stacked, letters)
             tree.place(top, 0.0, 0.0)
             if found := _fitted(tree.nodes, tree.wires):
                 return found
@@ -34,8 +35,9 @@ def tree_scene(top: str, gates: Gates) -> Scene:
 class _Tree:
     """With `is_stacked`, the basic events of a gate stand in one column."""
 
-    def __init__(self, gates: Gates, is_stacked: bool, letters: int) -> None:
+    def __init__(self, gates: Gates, houses: Mapping[str, bool], is_stacked: bool, letters: int) -> None:
         self._gates, self._is_stacked, self._letters = gates, is_stacked, letters
+        self._houses = houses
         self._drawn: set[str] = set()
         self.nodes: list[Node] = []
         self.wires: list[np.ndarray] = []
@@ -43,7 +45,8 @@ class _Tree:
     def _box(self, name: str, left: float, top: float) -> Node:
         is_gate = name in self._gates
         lines = _lines(name, self._letters) + ["(as drawn)"] * (name in self._drawn)
-        node = _node(lines, "plain" if is_gate else "event")
+        lines += [f"= {str(self._houses[name]).lower()}"] if name in self._houses else []
+        node = _node(lines, "plain" if is_gate or name in self._houses else "event")
         node.box[:2] = left + node.box[2], top - node.box[3]
         self.nodes.append(node)
         return node
@@ -94,7 +97,11 @@ def network_scene(links: Sequence[tuple[str, Hashable, Hashable]], source: Hasha
         orders = [list(range(len(ends))), *(draw.sample(range(len(ends)), len(ends)) for _ in range(_TRIES))]
         rows = min((_rows(ends, column, order) for order in orders), key=lambda rows: _flaws(ends, column, rows))
         for letters in (14, 8):
-            if found := _fitted(*_network([_lines(link[0], letters) for link in links], ends, column, rows)):
+            nodes, wires = _network([_lines(link[0], letters) for link in links], ends, column, rows)
+            names = (Span(_lines(str(node), 8)[0]) for node in (source, target))
+            if found := _fitted(
+                nodes, wires, [(x, y + _FONT, [name]) for (_, (x, y)), name in zip(wires[-2:], names, strict=True)]
+            ):
                 return found
     raise _too_large(f"diagram of {len(links):,} blocks", "Make its subsystems diagrams of their own")
 
@@ -178,7 +185,14 @@ def _network(
 
 
 def _lines(name: str, letters: int) -> list[str]:
-    return textwrap.wrap(shortened(with_glyphs(printable(name)), 4 * letters), letters) or [""]
+    """The name in lines, broken at its spaces, underscores and hyphens where it can be."""
+    lines = [""]
+    for word in re.findall(r"[^ _-]*[ _-]*", shortened(with_glyphs(printable(name)), 4 * letters)):
+        for piece in (word[start : start + letters + 1] for start in range(0, len(word), letters + 1)):
+            if lines[-1] and len((lines[-1] + piece).rstrip()) > letters:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
 
 
 def _node(lines: list[str], role: str) -> Node:
@@ -186,11 +200,14 @@ def _node(lines: list[str], role: str) -> Node:
     return Node(np.array([0.0, 0.0, *half]), 0.9 * _FONT if role == "event" else 1.0, lines, role, False)
 
 
-def _fitted(nodes: list[Node], wires: list[np.ndarray]) -> Scene | None:
-    boxes = np.array([node.box for node in nodes])
+def _fitted(
+    nodes: list[Node], wires: list[np.ndarray], notes: Sequence[tuple[float, float, list[Span]]] = ()
+) -> Scene | None:
+    labels = ((x, y, _FONT * text_width(words[0].source) / 2, _FONT / 2) for x, y, words in notes)
+    boxes = np.array([*(node.box for node in nodes), *labels])
     corners = np.vstack([boxes[:, :2] - boxes[:, 2:], boxes[:, :2] + boxes[:, 2:], *wires])
     low, high = corners.min(axis=0) - 3, corners.max(axis=0) + 3
-    return Scene(nodes, [], [], (*low, *high), _FONT, wires) if (high - low <= _PAGE).all() else None
+    return Scene(nodes, [], list(notes), (*low, *high), _FONT, wires) if (high - low <= _PAGE).all() else None
 
 
 def _too_large(what: str, remedy: str) -> SymcoreError:

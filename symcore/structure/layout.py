@@ -203,7 +203,8 @@ class Layout(Part):
         for state in start.keys() - {state for edge in edges for state in edge}:
             edges[state, -1 - state] = sp.S.One
         up = {state for edge in edges for state in edge} - {0, -1}
-        return MarkovChain(edges, up=sorted(up), start=start if len(start) > 1 else next(iter(start))).lumped()
+        chain = MarkovChain(edges, up=sorted(up), start=start if len(start) > 1 else next(iter(start)))
+        return chain.lumped() if up else chain
 
     def moves(self) -> Moves | None:
         found = self.each(lambda part: part.moves())

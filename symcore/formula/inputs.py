@@ -108,6 +108,8 @@ def _parts(values: Iterable[Any]) -> Iterator[Inputs]:
                 continue
             seen[id(value)] = value
             if type(value) in (list, tuple):
+                if _BARE.issuperset(map(type, value)):
+                    continue
                 pending.append(iter(value))
                 break
             if isinstance(value, Inputs | Carrier):

@@ -3,13 +3,13 @@
 Making symbols and conditions for hundreds of basic events takes several times longer than solving most trees.
 """
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from symcore.formula import Formula
-from symcore.formula.inputs import at_work
+from symcore.formula.inputs import Inputs, at_work, warn_of_look_alikes
 from symcore.numeric.layers import LayeredTape, table_of
 from symcore.numeric.running.float_arithmetic import TOLERANCE
 
@@ -19,7 +19,7 @@ _PLAIN = frozenset({float, np.float64, np.ndarray})
 class _Pending(NamedTuple):
     tape: LayeredTape
     names: Sequence[str]  # of the tape's inputs after the first, which are probabilities
-    accepts: Collection[str]
+    accepts: frozenset[str]
     build: Callable[[], Formula]
 
 
@@ -31,6 +31,13 @@ class _Direct(Formula):
         pending = vars(self).get("_pending")
         found = None if given is None or pending is None else _value(pending, given | named)
         return Formula.__call__(self, *values, **named) if found is None else found
+
+    def given(self, inputs: Inputs) -> Self:
+        pending = vars(self).get("_pending")
+        if pending is None or inputs:
+            return Formula.given(self, inputs)
+        warn_of_look_alikes(pending.names)
+        return self
 
     def __getattr__(self, name: str) -> Any:
         self._become_a_formula()
@@ -48,17 +55,16 @@ class _Direct(Formula):
         vars(self).pop("_pending", None)
 
 
-def direct(tape: LayeredTape, names: Sequence[str], accepts: Sequence[str], build: Callable[[], Formula]) -> Formula:
-    """The formula that `build` gives, whose value is the output of `tape`. `accepts` is in order."""
-    formula, needed = object.__new__(_Direct), set(names)
-    parameters = tuple(name for name in accepts if name in needed)
-    vars(formula).update(_pending=_Pending(tape, names, frozenset(accepts), build), parameters=parameters)
+def direct(tape: LayeredTape, names: Sequence[str], accepts: frozenset[str], build: Callable[[], Formula]) -> Formula:
+    """The formula that `build` gives, whose value is the output of `tape`."""
+    formula = object.__new__(_Direct)
+    vars(formula).update(_pending=_Pending(tape, names, accepts, build))
     return formula
 
 
 def _value(pending: _Pending, given: dict[Any, Any]) -> Any:
     """None if there is anything to say about the values, or any doubt about the last digits."""
-    if not (given.keys() <= pending.accepts and _PLAIN.issuperset(map(type, given.values()))):  # type: ignore[operator]
+    if not (given.keys() <= pending.accepts and _PLAIN.issuperset(map(type, given.values()))):
         return None
     try:
         inputs = [1.0, *map(given.__getitem__, pending.names)]

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from itertools import chain
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -45,11 +46,12 @@ class FaultTree(Drawn):
             raise SymcoreError("Give the gates by name, as in {'top': ('or', ['pump', 'power'])}.")
         every = {read_name(name): _read_gate(name, gate) for name, gate in gates.items()}
         order = _in_order(every, every)
-        self.top = _top(every, top)
+        used = _events(every.values())
+        self.top = _top(every, used, top)
         if top is not None:
             order = _in_order(every, [self.top])
         self.gates = {name: every[name] for name in order}
-        events = [name for name in _events(every.values()) if name not in every]
+        events = [name for name in used if name not in every]
         for name in parts.keys() & every.keys() if isinstance(parts, Mapping) else ():
             raise SymcoreError(f"{name!r} is both a gate and a part. Take it out of one of the two.")
         read = dict(zip(events, self._read_parts(events, parts, DOWN).values(), strict=True))
@@ -103,7 +105,8 @@ def _read_gate(name: object, given: Any) -> Gate:
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise SymcoreError(f"The gate {name!r} must be a kind and its inputs, as in ('or', ['a', 'b']).")
     kind, listed = given
-    listed = [listed] if isinstance(listed, str) or not isinstance(listed, Iterable) else listed
+    if type(listed) is not list and (isinstance(listed, str) or not isinstance(listed, Iterable)):
+        listed = [listed]
     try:
         inputs = tuple(map(read_name, listed))
     except SymcoreError as error:
@@ -133,7 +136,7 @@ def _read_gate(name: object, given: Any) -> Gate:
 
 
 def _events(gates: Iterable[Gate]) -> list[str]:
-    return list(dict.fromkeys(each for gate in gates for each in gate.inputs))
+    return list(dict.fromkeys(chain.from_iterable(gate.inputs for gate in gates)))
 
 
 def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
@@ -156,12 +159,11 @@ def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
     return list(done)
 
 
-def _top(gates: Mapping[str, Gate], top: object) -> str:
+def _top(gates: Mapping[str, Gate], used: list[str], top: object) -> str:
     if top is not None:
         if (name := read_name(top)) not in gates:
             raise SymcoreError(f"There is no gate {name!r}.{suggestion(name, gates)} The gates are {listing(gates)}.")
         return name
-    used = _events(gates.values())
     unused = list(gates.keys() - used)
     if len(unused) > 1:
         unused = [name for name in gates if name in set(unused)]

@@ -1,6 +1,6 @@
 """A plan with its parts: the engine's view of any structure, and itself a part of larger ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, reduce
 from itertools import product
 from math import prod
@@ -46,11 +46,15 @@ class Layout(Part):
         self.depth: int = 1 + max((part.depth for part in parts.values() if isinstance(part, Layout)), default=0)
         if self.depth > _MOST_LEVELS:
             raise SymcoreError(f"Structures may be nested {_MOST_LEVELS} deep. Write some levels as one tree.")
-        self.parameters = in_order({name for part in {*parts.values(), *idle} for name in part.parameters})
+        self.accepts = frozenset(name for part in {*parts.values(), *idle} for name in part.parameters)
         self.is_value = any(parts[leaf].is_value for leaf in plan.leaves)
         self.rhythms = sum(parts[leaf].rhythms for leaf in plan.leaves)
-        self.recovers = any(map(self._may_recover, plan.leaves))
+        self.recovers = any(parts[leaf].recovers for leaf in plan.leaves) or any(map(self._may_recover, plan.helping))
         self._known: dict[sp.Expr, Chances] = {}
+
+    @cached_property
+    def parameters(self) -> Sequence[str]:  # type: ignore[override]
+        return in_order(set(self.accepts))
 
     def _may_recover(self, leaf: int) -> bool:
         part = self.parts[leaf]

@@ -5,7 +5,6 @@ Nodes are numbers: first the parts, then the gates, each after its inputs. A nod
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 ALWAYS, NEVER = -1, -2  # the constant nodes
@@ -36,7 +35,7 @@ class Logic:
     def __init__(self, parts: int, sequence: Iterable[int] = ()) -> None:
         self.parts, self.sequence = parts, tuple(sequence)
         self.gates: dict[int, Gate] = {}
-        self._nodes: dict[Gate, int] = {}
+        self._nodes: dict[tuple[int, ...], int] = {}
 
     def any_of(self, inputs: Iterable[int]) -> int:
         return self.at_least(1, inputs)
@@ -69,13 +68,12 @@ class Logic:
         return NEVER if one == other else self._node(XOR, (one, other))
 
     def _node(self, need: int, inputs: tuple[int, ...]) -> int:
-        node = self._nodes.setdefault(Gate(need, tuple(sorted(inputs))), self.parts + len(self.gates))
+        node = self._nodes.setdefault((need, *sorted(inputs)), self.parts + len(self.gates))
         self.gates.setdefault(node, Gate(need, inputs))
         return node
 
 
-@dataclass(frozen=True)
-class Module:
+class Module(NamedTuple):
     """Gates that share nothing with the rest, so that their `top` is an independent part of it.
 
     `inputs` are parts and the tops of other modules. Only the last module of a structure may hold NOT or XOR.
@@ -127,9 +125,10 @@ def modules(logic: Logic, top: int, levels: Collection[int] | None = None) -> li
     gates = _merged(gates, top, tops if levels is None else tops & set(levels))
     _group(gates, tops, logic.parts + len(logic.gates))
     found, place = [], {part: place for place, part in enumerate(dict.fromkeys(logic.sequence))}
-    for node in below(gates, top)[0]:
+    for node, gate in below(gates, top)[0].items():
         if node in tops:
-            inside, inputs = below(gates, node, tops)
+            is_plain = all(each in tops or each not in gates for each in gate.inputs)
+            inside, inputs = ({node: gate}, list(dict.fromkeys(gate.inputs))) if is_plain else below(gates, node, tops)
             preferred = sorted(inputs, key=place.__getitem__) if place else []
             if preferred:
                 place[node] = place[preferred[0]]

@@ -107,7 +107,7 @@ def availability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> 
     layers = Layers(len(parts) + 1, range(1, len(parts) + 1))
     pairs = (pair if parts[0].side == UP else pair[::-1] for pair in layers.complements.items())
     top = Circuit(plan, layers, dict(zip(plan.leaves, pairs, strict=True))).tail(plan.top, side)
-    return direct(layers.finish([top]), [part.parameters[0] for part in parts], layout.parameters, build)
+    return direct(layers.finish([top]), [part.parameters[0] for part in parts], layout.accepts, build)
 
 
 def reliability(layout: Layout, side: int, time: sp.Expr, kind: str | None) -> Formula:

@@ -62,7 +62,7 @@ class Table:
 
     def error(self, index: int, column: str | None, problem: str) -> SymcoreError:
         """Return an error that puts the file, the row and the column before `problem`."""
-        header = self.origins[column][index] if column in self.origins else self.headers.get(column or "")
+        header = self.origins[column][index] if column and column in self.origins else self.headers.get(column or "")
         where = f", column {header!r}" if column else ""
         return SymcoreError(f"{self.source}, row {self.row_numbers[index]}{where}: {problem}")
 

@@ -178,6 +178,7 @@ def clean():
         ("Прибор;Дата;Погрешность, мВ;\n;;допускаемая;фактическая", "{n};{ru};10;{mv}"),
         ("instrument;date;Input, bar;Expected, mA;Output, mA;Tolerance", "{n};{d};3.75;10;{r};0.01"),
         ("instrument,date,Input (bar),Reading (mA),lower,upper", "{n},{d},3.75,{r},9.99,10.01"),
+        ("instrument,date,error,tolerance,Standard,Pressure", "{n},{d},{e},0.01,55{t:.0f}A,{t}"),
         ("instrument,date,error,Xyz", "{n},{d},{e},±0.01"),
         ("instrument,date,error (V),lower (mV),upper (mV)", "{n},{d},{e},-10,10"),
         ("instrument,date,error_mV,lower_V,upper_V", "{n},{d},{mv},-0.01,0.01"),

@@ -79,7 +79,7 @@ def fit_life(steps: Array, passed: Array, target: float, confidence: float) -> L
         bound = math.log(target) / math.log1p(-confidence) * float(steps.sum())
         return LifeFit(bound, bound)
     lengths, kinds = np.unique(steps, return_inverse=True)
-    counts = np.array([np.bincount(kinds, passed), np.bincount(kinds, 1 - passed)])
+    counts = np.array([np.bincount(kinds, passed), np.bincount(kinds, 1 - passed)], dtype=float)
     usual = float(np.median(steps))
     laws = ["exponential", "weibull", "lognormal"] if np.std(np.log(steps)) > 0.15 else ["exponential"]
     fits = {law: _Profile(law, np.log(lengths / usual), counts, target) for law in laws}

@@ -94,7 +94,7 @@ def fit_trends(records: Sequence[Record], family: str | None) -> tuple[list[Batc
 
 def _signs(records: Sequence[Record]) -> dict[Record, float]:
     """Return Student's statistic for the growth of each record's rate, in the direction of its drift."""
-    signs = {}
+    signs: dict[Record, float] = {}
     for batch in batches(records):
         mean, growth, error, _ = growth_of_rate(*stacked_steps(batch)[:2])
         with np.errstate(all="ignore"):
@@ -155,7 +155,8 @@ def _forecasts(weights: dict[Record, Array], length: float) -> Iterator[Batch]:
 
 def _quantile(weights: Array, level: float) -> np.ndarray:
     """Return a shape for each row, ranking them by how far they go in half a record's length more."""
-    order = np.argsort(_warp(*_SHAPES.T, 1.5) / _warp(*_SHAPES.T, 1.0))
+    power, growth = _SHAPES.T
+    order = np.argsort(_warp(power, growth, 1.5) / _warp(power, growth, 1.0))
     return order[np.argmax(weights[:, order].cumsum(axis=1) >= level, axis=1)]
 
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from symcore.calibration.reading import rows
-from symcore.calibration.reading.headers import Cells, find_heading, is_datum
+from symcore.calibration.reading.headers import Cells, Heading, find_heading, is_datum
 from symcore.calibration.reading.labsheet import CONTENTS, HEADER, LabSheet, Request
-from symcore.calibration.reading.layouts import Layout, memory_layout, sheet_layout, top_of, upright
-from symcore.calibration.reading.roles import MissingColumn, assign_roles
+from symcore.calibration.reading.layouts import Layout, NoHistory, memory_layout, sheet_layout, top_of, upright
+from symcore.calibration.reading.roles import assign_roles
 from symcore.calibration.reading.series import UNNAMED, Series, find_series
 from symcore.errors import SymcoreError, listing
 from symcore.files.frames import header_and_rows
@@ -21,13 +21,14 @@ from symcore.files.grids import Sheet
 from symcore.files.sheets import choose_sheets, open_all_sheets
 from symcore.files.units import parse_unit, split_quantity
 
+_LATEST = re.compile("last|latest|послед", re.IGNORECASE)
 _PERIOD = re.compile(
     r"(?<![\w-])(19|20)\d\d(?!\d)|^(sheet|лист|old|new|archive|current|архив|стар|нов|текущ|q[1-4]|fy|\d\d[./-]\d\d$)",
     re.IGNORECASE,
 )
 
 
-@dataclass
+@dataclass(eq=False)
 class Part:
     """One sheet's share of the history."""
 
@@ -61,40 +62,44 @@ def read_file(
         if chosen[0].name is None:  # one text, split at each separator in turn
             sheet, top, heading = max(headed, key=lambda one: one[2].merit)
             return [_part(sheet_layout(str(path), sheet, top, heading), request, style)], []
-
-        parts, failures = [], {}
-        for sheet, top, heading in headed:
-            source = f"{path}, sheet {sheet.name!r}"
-            try:
-                parts.append((heading.merit[0], _part(sheet_layout(source, sheet, top, heading), request, style)))
-            except SymcoreError as error:
-                failures[str(sheet.name)] = heading.merit, error, str(error).removeprefix(source).lstrip(",: ")
-        # A fault in a sheet that plainly holds a history stops the run; a blank form or a summary does not.
-        faults = [(m, e) for m, e, why in failures.values() if not isinstance(e, MissingColumn) and "no r" not in why]
-        best = max((merit for merit, _ in parts), default=-1)
-        if not parts or any(merit[0] == 2 or best < 2 for merit, _ in faults):
-            raise max(faults or [failure[:2] for failure in failures.values()], key=lambda one: one[0])[1]
-        kept = _alike([part for _, part in sorted(parts, key=lambda one: -one[0])])
-        kept = [part for _, part in parts if any(part is other for other in kept)]
-        read = {part.sheet.layout.sheet for part in kept}
+        parts, reasons = _read_sheets(path, headed, request, style)
+        read = {part.sheet.layout.sheet for part in parts}
         left_out = []
         for sheet in (sheet for sheet in every if sheet.name not in read):
+            name = str(sheet.name)
             if wanted is not None:
-                left_out.append(LeftOut(str(sheet.name), "another was chosen", False))
+                left_out.append(LeftOut(name, "another was chosen", False))
             elif (top := top_of(sheet)) and any(cell != "" for row in top for cell in row):
-                left_out.append(LeftOut(str(sheet.name), _why(sheet, failures), _holds_data(top)))
-    _name_by_sheets(kept)
-    return kept, left_out
+                reason = "it is hidden" if sheet.hidden else reasons.get(name, "its columns are not those of a history")
+                left_out.append(LeftOut(name, reason, _holds_data(top)))
+    _name_by_sheets(parts)
+    return parts, left_out
 
 
-def _why(sheet: Sheet, failures: dict[str, Any]) -> str:
-    if sheet.hidden:
-        return "it is hidden"
-    return failures[sheet.name][2].rstrip(".") if sheet.name in failures else "its columns are not those of a history"
+def _read_sheets(
+    path: Path, headed: Sequence[tuple[Sheet, list[Cells], Heading]], request: Request, style: dict[str, Any]
+) -> tuple[list[Part], dict[str, str]]:
+    """Return the sheets that hold the history, and why each of some others does not."""
+    parts, errors, reasons = {}, {}, {}
+    for place, (sheet, top, heading) in enumerate(headed):
+        source = f"{path}, sheet {sheet.name!r}"
+        try:
+            parts[place] = _part(sheet_layout(source, sheet, top, heading), request, style)
+        except SymcoreError as error:
+            errors[place] = error
+            reasons[str(sheet.name)] = str(error).removeprefix(source).lstrip(",: ").partition(". ")[0]
+    # A fault in a sheet that plainly holds a history stops the run; a blank form or a summary does not.
+    standard = {place for place, (_, _, heading) in enumerate(headed) if heading.is_standard}
+    faults = [place for place, error in errors.items() if not isinstance(error, NoHistory)]
+    faults = [place for place in faults if place in standard or not standard & parts.keys()]
+    if faults or not parts:
+        raise errors[max(faults or errors, key=lambda place: headed[place][2].merit)]
+    kept = _alike([parts[place] for place in sorted(parts, key=lambda place: place not in standard)])
+    return [part for part in parts.values() if part in kept], reasons
 
 
 def _holds_data(top: Sequence[Cells]) -> bool:
-    return sum(any(map(is_datum, row)) and sum(cell != "" for cell in row) > 1 for row in top) > 0
+    return any(any(map(is_datum, row)) and sum(cell != "" for cell in row) > 1 for row in top)
 
 
 def _part(layout: Layout, request: Request, style: dict[str, Any]) -> Part:
@@ -104,7 +109,7 @@ def _part(layout: Layout, request: Request, style: dict[str, Any]) -> Part:
     rows.fill_down(sheet)
     rows.drop_rows_without_readings(sheet, written)
     times = rows.read_times(sheet)
-    return Part(sheet, times, find_series(sheet, times.days, by_results=request.by_results))
+    return Part(sheet, times, find_series(sheet, times.days))
 
 
 def _alike(parts: Sequence[Part]) -> list[Part]:
@@ -112,19 +117,11 @@ def _alike(parts: Sequence[Part]) -> list[Part]:
 
     def is_sure(part: Part) -> bool:
         sheet = part.sheet
-        keys = sheet.roles["value"] or sheet.roles["result"]
-        has_history = len(set(part.times.days)) > 1 or not re.search(
-            "last|latest|послед", sheet.table.headers[keys[0]] + part.times.header, re.I
-        )
-        summarises = re.search("last|latest|послед", part.times.header, re.I) and part.series.codes.max() + 1 == len(
-            sheet
-        )
-        return (
-            not sheet.layout.doubt
-            and has_history
-            and not summarises
-            and not any("read as the value" in w for w in sheet.warnings)
-        )
+        key = (sheet.roles["value"] or sheet.roles["result"])[0]
+        is_summary = _LATEST.search(
+            f"{sheet.table.headers[key]} {part.times.header}"
+        ) and part.series.codes.max() + 1 == len(sheet)
+        return not (sheet.layout.doubt or is_summary or key in sheet.guessed)
 
     main = next((part for part in parts if is_sure(part)), parts[0])
     own = set(main.sheet.layout.parts.values())

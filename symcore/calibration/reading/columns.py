@@ -118,6 +118,8 @@ class Column:
             return "date"
         if hint in (None, "largest", "value") and self.share(lambda text: text.startswith(("±", "+/-", "+-"))) == 1:
             return "tolerance"
+        if hint == "nominal" and self.share(lambda text: re.fullmatch(r"\d{3,}[A-Z]", text)) == 1:
+            return "aside" if vocabulary.says_reference(self.header) else hint  # a calibrator's model, as 5520A
         if hint == "largest":
             return "tolerance" if self.is_steady else "value"
         if hint == "nominal" and not self.is_numeric and self.share(lambda text: "±" in text) == 1:

@@ -73,15 +73,13 @@ class _Judge:
         )
         # In the frame of the limits, which may differ from the sheet's by a nominal.
         outside = self._are_outside(self.measures.found + gap)
+        filled = np.isfinite(numbers)
+        is_rival = is_near and not is_steady and column.meaning not in ("nominal", "cost")
+        is_rival = is_rival and (column.meaning == "value" or filled.mean() < 0.5 or outside.mean() < 0.4)
         if column.meaning in ("as_left", "adjusted"):
             if not sheet.one("as_left"):
                 sheet.doubt(column, "it looks like a record of adjustments", as_left)
-        elif (
-            is_near
-            and not is_steady
-            and np.any(self.is_last & outside & ~self.outside)
-            and column.meaning not in ("nominal", "cost")
-        ):
+        elif is_rival and np.any(self.is_last & outside & ~self.outside):
             sheet.doubt(
                 column,
                 "it lies close to the readings and ends outside the limits",
@@ -167,7 +165,7 @@ class _Judge:
         return (numbers < self.lower) | (numbers > self.upper)
 
     def _listed(self, rows: np.ndarray) -> str:
-        return listing(dict.fromkeys(self.sheet.table.row_numbers[row] for row in np.flatnonzero(rows)), 6)
+        return listing(dict.fromkeys(self.sheet.table.row_numbers[row] for row in np.flatnonzero(rows).tolist()), 6)
 
     def _restates_limits(self, column: Column) -> bool:
         """Whether a tolerance only repeats the limits in force: as they are, in another unit, or as a per cent."""

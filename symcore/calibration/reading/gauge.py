@@ -81,7 +81,7 @@ class Gauge:
     def _find_nominal(self) -> None:
         sheet = self.sheet
         points = [*sheet.all("parameter"), *sheet.spare("parameter")]
-        for column in [*points, *sheet.spare(None, "unnamed", "value")]:
+        for column in [*points, *sheet.spare(None, "unnamed", "value", "surroundings")]:
             if column.is_numeric and column.is_steady and column.sample and not column.fault:
                 if column in points and self._needs(column, is_point=True):
                     return sheet.take("nominal", column, CONTENTS)

@@ -15,6 +15,7 @@ Cells = Sequence[object]
 Names = Mapping[str, Sequence[str]]
 
 _MOST_ROWS = 3
+_STANDARD = 2  # the first merit of a standard header; another has 1 if data follow it
 _OF_READINGS = ("value", "as_left", "lower", "upper", "tolerance", "nominal", "result", "largest", "serial")
 _STATED = ("serial", "type", "parameter", "date", "nominal", "tolerance", "lower", "upper", "range", "unit")
 _DATED = re.compile(r" (?:от|of|on|dated) (\d{1,4}[./-]\d\d?[./-]\d{2,4})")
@@ -33,6 +34,11 @@ class Heading:
     units: list[str]
     merit: tuple[int, ...]
 
+    @property
+    def is_standard(self) -> bool:
+        """Whether it has the standard headers of a time and a reading."""
+        return self.merit[0] == _STANDARD
+
 
 def standard_match(headers: Sequence[str]) -> Header:
     return match_header(headers, vocabulary.STANDARD, [("date", "time", "year"), "value"], {})
@@ -49,7 +55,7 @@ def header_text(cell: object) -> str:
 def find_heading(rows: Sequence[Cells], names: Names) -> Heading | None:
     """Return the first row with the standard headers, or else the one most like a header, with its neighbours."""
     named = {fold(header) for headers in names.values() for header in headers}
-    merits = {}
+    merits: dict[int, tuple[int, ...]] = {}
     for index, row in enumerate(rows):
         texts = [header_text(cell) for cell in row]
         if sum(map(bool, texts)) < (2 if merits else 1):
@@ -57,7 +63,7 @@ def find_heading(rows: Sequence[Cells], names: Names) -> Heading | None:
         own = len(named & {fold(spelling) for text in texts for spelling in (text, re.sub(r"\s*[(\[,].*", "", text))})
         missing = [need for need in standard_match(texts).missing if not (own and names.keys() & set(need))]
         if not missing:
-            merits[index] = (2, own, 0, 0, 0)
+            merits[index] = (_STANDARD, own)
             if own or not named:
                 break
         elif _may_be_header(row):

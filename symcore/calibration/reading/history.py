@@ -90,7 +90,8 @@ def read_history(
 
 
 def _readings(parts: Sequence[Part], request: Request) -> Readings:
-    blocks, units, groups, unreadable = [], [], [], {}
+    blocks, units, groups = [], [], []
+    unreadable: dict[int, str] = {}
     starts = np.cumsum([0, *(len(part.sheet) for part in parts)])
     known_units: dict[Hashable, str] = {}
     for start, part in zip(starts.tolist(), parts, strict=False):

@@ -34,6 +34,7 @@ class LabSheet:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.written_once: list[str] = []
+        self.guessed: set[str] = set()
         self._doubted: set[str] = set()
         self._columns: dict[str, Column] = {}
 
@@ -82,6 +83,7 @@ class LabSheet:
     def guess(self, role: str, column: Column, reason: str) -> None:
         """Give a role on the strength of the contents alone, and say so."""
         self.take(role, column, CONTENTS)
+        self.guessed.add(column.key)
         self.warn(
             f"column {column.header!r} was read as the {role}, since {reason}. "
             f"Confirm it with {option(role, *self.all(role))}, or undo it with {option('ignore', column)}."

@@ -31,6 +31,10 @@ from symcore.files.table import Table, checked_rows
 CAPTION = "caption"
 
 
+class NoHistory(SymcoreError):
+    """The sheet holds no history, or none that can be recognised."""
+
+
 @dataclass
 class Layout:
     """A sheet's table. `parts` has each header's rows; `hints` says what a column is where its header cannot.
@@ -93,7 +97,7 @@ def memory_layout(header: Sequence[object], rows: Iterable[Cells], names: Names)
     parts = [tuple(part for part in level if not part.startswith("Unnamed: ")) for level in parts]
     heading = Heading(0, 0, parts, list(map(unit_of, parts)), ())
     body = list(enumerate(rows, 1))
-    top = [[" ".join(level) for level in parts], *([clean(cell) for cell in row] for _, row in body[:5])]
+    top: list[Cells] = [[" ".join(level) for level in parts], *([clean(cell) for cell in row] for _, row in body[:5])]
     if (found := find_heading(top, names)) and found.first == 0 and 0 < found.last < len(body):
         heading = found
     return _layout("The table", heading, top[: heading.last + 1], body[heading.last :], Sheet(lambda: iter(())))
@@ -116,7 +120,7 @@ def _layout(source: str, heading: Heading, top: Sequence[Cells], body: Iterable[
                 "Make them alike, or move the rows below it to a sheet of their own."
             )
     if len(dropped) == len(numbers):
-        raise SymcoreError(f"{source} has a header but no rows of data. Add them below it.")
+        raise NoHistory(f"{source} has a header but no rows of data. Add them below it.")
 
     cells = {str(place): column for place, column in enumerate(columns) if parts[place] or any(c != "" for c in column)}
     headers = {key: " ".join(parts[int(key)]) or f"column {column_letters(int(key))}" for key in cells}
@@ -161,7 +165,8 @@ def _other_rows(
     filled = sum(np.array([cell != "" for cell in column], dtype=np.int32) for column in columns)
     closer = np.array([cell in odd for cell in anchor]) | (filled < 2)
     repeats = {_filled(row) for row in header}
-    dropped, lines = set(), []
+    dropped: set[int] = set()
+    lines: list[tuple[int, Cells]] = []
     for index in np.flatnonzero(closer).tolist():
         row = [column[index] for column in columns]
         texts = _filled(row)
@@ -171,11 +176,11 @@ def _other_rows(
             dropped.add(index)
         elif untimed:
             facts, spare = stated_facts(row)
-            labelled = facts and not spare and (timed or ":" in texts[0]) and anchor[index] != "" or ":" in texts[0]
-            if (facts and labelled) or not any(map(is_datum, row)):
+            is_statement = facts and (":" in texts[0] or (timed and not spare and anchor[index] != ""))
+            if is_statement:
+                dropped.add(index)
+            if is_statement or not any(map(is_datum, row)):
                 lines.append((index, row))
-                if facts and labelled:
-                    dropped.add(index)
     return dropped, lines
 
 

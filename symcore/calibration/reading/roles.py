@@ -9,7 +9,7 @@ from symcore.calibration.reading.columns import Column, is_number, middle
 from symcore.calibration.reading.folding import fold_columns
 from symcore.calibration.reading.headers import Names, standard_match
 from symcore.calibration.reading.labsheet import CONTENTS, HEADER, LIMITS, OPTION, LabSheet, Request, option
-from symcore.calibration.reading.layouts import Layout
+from symcore.calibration.reading.layouts import Layout, NoHistory
 from symcore.calibration.reading.readings import take_companions, take_value
 from symcore.errors import SymcoreError, listing, suggestion
 from symcore.files.header import fold
@@ -17,10 +17,6 @@ from symcore.files.units import parse_unit
 
 _SEVERAL = ("instrument", "parameter", "value", "group", "ignore")
 _OF_TIME = {"date", "time", "year", "month", "day"}
-
-
-class MissingColumn(SymcoreError):
-    """The sheet holds no history, or none that can be recognised."""
 
 
 def checked_names(columns: Any) -> dict[str, list[str]]:
@@ -99,15 +95,15 @@ def _twice(layout: Layout, key: str) -> SymcoreError:
     )
 
 
-def _missing(layout: Layout, name: str, remedy: str) -> MissingColumn:
+def _missing(layout: Layout, name: str, remedy: str) -> NoHistory:
     headers = [layout.table.headers[key][:40] for key in layout.parts]
-    return MissingColumn(
+    return NoHistory(
         f"{_where(layout)}: there is no column {name!r}.{suggestion(name, headers)} "
         f"The header has: {listing(headers, 20)}. {remedy}"
     )
 
 
-def _lack(sheet: LabSheet, role: str) -> MissingColumn:
+def _lack(sheet: LabSheet, role: str) -> NoHistory:
     remedy = f"Say which column it is: --column {role}=HEADER (columns={{{role!r}: header}} in Python)"
     return _missing(sheet.layout, role, remedy + (", or time=HEADER if it holds no dates." if role == "date" else "."))
 
@@ -215,7 +211,7 @@ def _take_readings(sheet: LabSheet, request: Request) -> None:
     if value := sheet.one("value"):
         take_companions(sheet, value, request)
     elif sheet.one("result"):
-        raise MissingColumn(
+        raise NoHistory(
             f"{sheet.table.source} has results of pass and fail but no column of readings. Use --method s2 or "
             "--method a3, or name the readings with --column value=HEADER."
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from symcore.calibration.reading import vocabulary
 from symcore.calibration.reading.columns import Column, is_missing
 from symcore.calibration.reading.headers import is_datum
 from symcore.calibration.reading.labsheet import LabSheet
+from symcore.calibration.reading.layouts import NoHistory
 from symcore.errors import SymcoreError, listing
 from symcore.files.cells import Unsaved
 from symcore.files.dates import looks_like_date
@@ -56,8 +58,8 @@ def fill_down(sheet: LabSheet) -> None:
     # A serial number goes first, since a type is written afresh with each.
     owner: Sequence[object] = [""] * len(sheet)
     for column in sorted(names, key=lambda column: -len(column.distinct)):
-        cells = _filled(sheet, column, owner, reset=False)
-        owner = cells if not any(owner) else owner
+        filled = _filled(sheet, column, owner, reset=False)
+        owner = owner if any(owner) else filled
     for column in (column for role in _TIMES for column in sheet.all(role)):
         _filled(sheet, column, owner, reset=False)
     others = [column for role in _OF_AN_INSTRUMENT for column in sheet.all(role)]
@@ -94,10 +96,12 @@ def drop_rows_without_readings(sheet: LabSheet, written: Sequence[object]) -> No
     else:
         keep = np.zeros(len(sheet), dtype=bool)
         for column in (value, *sheet.all("as_left")):
-            missing = {cell for cell in column.distinct if is_missing(cell) and not isinstance(cell, Unsaved)} | {""}
+            missing = {
+                cell for cell in column.distinct if type(cell) is str and not cell[0].isdigit() and is_missing(cell)
+            } | {""}
             keep |= np.array([cell not in missing for cell in column.cells])
         if not keep.any():
-            raise value.error(0, "the column holds no readings. Name another with --column value=HEADER.")
+            raise NoHistory(value.error(0, "the column holds no readings. Name another with --column value=HEADER."))
         if not value.sample and (unsaved := _first_unsaved(value)):
             raise value.error(unsaved[0], unsaved[1].problem)
         lost = [
@@ -110,7 +114,7 @@ def drop_rows_without_readings(sheet: LabSheet, written: Sequence[object]) -> No
             held = listing(dict.fromkeys(repr(value.cells[index]) for index in lost if value.cells[index] != ""), 3)
             sheet.warn(f"rows with no reading were left out: {rows}." + (f" They hold {held}." if held else ""))
     if not keep.any():
-        raise SymcoreError(f"{sheet.table.source} has a header but no rows of data. Add them below it.")
+        raise NoHistory(f"{sheet.table.source} has a header but no rows of data. Add them below it.")
     if not keep.all():
         sheet.keep_rows(np.flatnonzero(keep).tolist())
 
@@ -145,19 +149,19 @@ def read_times(sheet: LabSheet) -> Times:
         return Times(_days_from_parts(sheet), True, "date")
     if sheet.one("date") or sheet.table.holds_dates(column.key) and (column.holds_dates or not column.is_numeric):
         moments = sheet.table.dates(column.key)
-        numbers = {moment: _day_number(moment) for moment in set(moments)}
+        days = {moment: _day_number(moment) for moment in set(moments)}
         if column.share(
             lambda text: re.fullmatch(r"\d\d?[./-]\d{4}|\d{4}-\d\d|\D{3,}\d+", text) and looks_like_date(f"{text} ")
         ):
             sheet.notes.append("A month with no day is read as its first day.")
-        return Times(np.array([numbers[moment] for moment in moments]), True, column.header)
+        return Times(np.array([days[moment] for moment in moments]), True, column.header)
     read = column.quantities
     if np.isnan(read.numbers).any():
-        column.with_cells([cell if is_missing(cell) else 0 for cell in column.cells]).numbers(column.key)
+        raise column.error(int(np.isnan(read.numbers).argmax()), "the row has no time. Fill it in or delete the row.")
     numbers, target = read.numbers.copy(), read.units[0]
     for unit in set(read.units) - {target, ""}:
         rows = read.units == unit
-        numbers[rows] *= time_factor(unit, target, lambda problem, rows=rows: column.error(rows.argmax(), problem))
+        numbers[rows] *= time_factor(unit, target, partial(column.error, int(rows.argmax())))
     in_cells = target and target != column.unit
     return Times(numbers, False, f"{column.header} ({target})" if in_cells else column.header, target)
 

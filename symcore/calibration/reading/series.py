@@ -10,9 +10,8 @@ import numpy as np
 from symcore.calibration.reading import vocabulary
 from symcore.calibration.reading.columns import Column, codes_of
 from symcore.calibration.reading.labsheet import LabSheet, option
-from symcore.calibration.reading.splits import Split, extremes, joined
+from symcore.calibration.reading.splits import Split, clusters, hidden_parts, joined
 from symcore.errors import listing
-from symcore.files.cells import is_failed_formula
 from symcore.files.units import parse_unit, split_quantity
 from symcore.metrology.quantities import Array
 
@@ -21,7 +20,6 @@ UNNAMED = "instrument"
 # These name the instrument only where nothing else does: they may as well hold a row's number or "mm".
 _DOUBTFUL_NAMES = ("unit", "id", "name", "наименование")
 _UNKNOWN = (None, "unnamed", "number", "surroundings")
-_SAME_POINT = 0.02  # the relative gap between two readings of a reference at one point
 _LOOKALIKES = str.maketrans("авекмнорстух", "abekmhopctyx")
 
 
@@ -34,7 +32,7 @@ class Series:
     codes: np.ndarray
 
 
-def find_series(sheet: LabSheet, days: Array, *, by_results: bool) -> Series:
+def find_series(sheet: LabSheet, days: Array) -> Series:
     """Part the rows by the columns of names, and then by any other that the readings show to be one."""
     value = sheet.one("value")
     finder = _Finder(sheet, days, value.numbers if value else np.full(len(sheet), np.nan))
@@ -42,7 +40,7 @@ def find_series(sheet: LabSheet, days: Array, *, by_results: bool) -> Series:
     finder.take_parameters()
     for column in sorted(sheet.spare(*_UNKNOWN, "aside", "serial", "type"), key=lambda column: column.is_numeric):
         finder.judge(column)
-    finder.check_rest(by_results)
+    finder.check_rest()
     instruments = _joined_labels(finder.names, shortest=not sheet.is_named("instrument")) or [UNNAMED] * len(sheet)
     parameters = _joined_labels(finder.points, shortest=False) or [""] * len(sheet)
     _check_spelling(sheet, instruments)
@@ -81,14 +79,19 @@ class _Finder:
         for column in sorted(dict.fromkeys(candidates), key=lambda column: column.key in sheet.layout.stated):
             labels = self._completed(column)
             split = self.split(labels)
-            has_serial = any(taken.meaning == "serial" for taken in sheet.all("instrument"))
             is_serial = column.meaning == "serial"
             if not self.names:
                 is_counter = (
                     len(sheet) > 1 and len(column.distinct) == len(sheet) and (column.is_numeric or not is_serial)
                 )
                 fits = not is_counter and column.cells.count("") < len(sheet) / 2
-            elif is_serial and not has_serial:
+                if split.is_real and re.fullmatch(
+                    r"(cal\w* |test )?type|тип( поверки)?", vocabulary.words(column.header)
+                ):
+                    fits = fits and (
+                        split.resolves or split.differs or split.restarts
+                    )  # or it is that of a calibration
+            elif is_serial and not self._has_serial():
                 fits = split.is_real and split.recurs
             else:  # a second number, or a description, may have been changed or retyped
                 fits = (
@@ -113,6 +116,9 @@ class _Finder:
             labels = self._points(column) if is_nominal else self._completed(column)
             split = self.split(labels)
             needs_overlap = column in sheet.all("range") or bool(self.points) or sheet.is_named("parameter")
+            # The reference used may change from one calibration to the next, and the test point stay.
+            if vocabulary.says_reference(column.header) and not (split.is_real and (split.resolves or split.differs)):
+                continue
             if split.is_real and split.recurs and (split.overlaps or not needs_overlap):
                 if sheet.is_named("parameter") and column not in nominals:
                     self._doubt(column, "parameter", "it parts the readings further")
@@ -122,64 +128,45 @@ class _Finder:
 
     def judge(self, column: Column) -> None:
         """Take a column whose header says nothing if the evidence is plain, and question it if there is some."""
-        sheet = self.sheet
-        if not 1 < len(column.distinct) + ("" in column.cells) <= 0.75 * len(sheet) or column.holds_dates:
+        if not 1 < len(column.distinct) + ("" in column.cells) <= 0.75 * len(self.sheet) or column.holds_dates:
             return
-        split = self.split(self._completed(column))
+        split = self.split(labels := self._completed(column))
         if not (split.is_real and split.recurs):
             return
-        has_names = len(self.names) > 0 and (
-            any(c.meaning == "serial" for c in sheet.all("instrument")) or self.codes.max() > 0
-        )
-        are_codes = not column.is_numeric and column.share(lambda text: re.search(r"\d", text) and len(text) < 25) > 0.8
-        are_points = (
-            column.share(lambda text: parse_unit(split_quantity(text)[1])) > 0.8
-            if are_codes or column.has_units_in_cells
-            else False
-        )
-        are_fractions = column.is_numeric and column.share(lambda text: text.lstrip("-").isdecimal()) < 1
-        is_point = are_points or are_fractions or (bool(self.names) and split.resolves and (has_names or not are_codes))
-        role = (
-            "parameter" if is_point or (column.is_numeric and split.resolves and "0" in column.texts) else "instrument"
-        )
+        looks = _Looks.of(column)
+        # One name for all rows may be only that of a type.
+        has_names = bool(self.names) and (self._has_serial() or self.codes.max() > 0)
+        is_point = looks.points or looks.fractions or (split.resolves and column.is_numeric and "0" in labels)
+        is_point = is_point or (split.resolves and bool(self.names) and (has_names or not looks.codes))
+        role = "parameter" if is_point else "instrument"
+        is_name = column.meaning == "serial" or (not has_names and (looks.codes or column.meaning == "number"))
+        is_name = is_name and column.meaning not in ("aside", "surroundings")
+
         if not split.overlaps:
-            if (
-                column.meaning in ("serial", "number")
-                and not self.names
-                or column.meaning == "serial"
-                or (are_codes and not self.names and column.meaning is None)
-            ):
+            if is_name and (column.meaning == "serial" or not self.names):
                 self._doubt(column, "instrument", "it looks like a name, and changes within one history")
-            return
-        if column.meaning == "aside":
+        elif column.meaning == "aside":
             if split.resolves and split.differs:
                 self._doubt(column, role, "it tells apart one day's readings, which differ")
-            return
-        reason = ""
-        if split.differs and (split.resolves or not (has_names or column.meaning == "surroundings" or are_fractions)):
-            reason = "the readings differ with it"
-        elif split.resolves and (are_points or not self.names) and split.clashes[1] == 0 and not column.is_numeric:
-            reason = "it tells apart the rows of one day"
-        elif split.restarts and not has_names and not are_fractions:
-            reason = "the times start again where it changes"
-        if reason and not sheet.is_named(role):
-            sheet.guess(role, column, reason)
-            self.add(role, self._completed(column))
-        elif reason or split.differs or split.resolves or split.restarts:
-            self._doubt(
-                column,
-                role,
-                reason
-                or (
-                    "the readings differ with it" if split.differs else "it parts the rows into histories of their own"
-                ),
-            )
-        elif column.meaning != "surroundings" and (
-            column.meaning == "serial" or (not has_names and (are_codes or column.meaning == "number"))
-        ):
+        elif (reason := self._plain_evidence(column, split, looks, has_names)) and not self.sheet.is_named(role):
+            self.sheet.guess(role, column, reason)
+            self.add(role, labels)
+        elif split.differs:
+            self._doubt(column, role, "the readings differ with it")
+        elif split.resolves or split.restarts:
+            self._doubt(column, role, "it parts the rows into histories of their own")
+        elif is_name:
             self._doubt(column, role, "it looks like a name")
 
-    def check_rest(self, by_results: bool) -> None:
+    def _plain_evidence(self, column: Column, split: Split, looks: "_Looks", has_names: bool) -> str:
+        may_name = not (has_names or looks.fractions)
+        if split.differs and (split.resolves or (may_name and column.meaning != "surroundings")):
+            return "the readings differ with it"
+        if split.resolves and not split.clashes[1] and (looks.points or not (self.names or column.is_numeric)):
+            return "it tells apart the rows of one day"
+        return "the times start again where it changes" if split.restarts and may_name else ""
+
+    def check_rest(self) -> None:
         """Look for several things in one series where no column tells them apart."""
         sheet, days = self.sheet, self.days
         if self.is_doubted:
@@ -189,31 +176,15 @@ class _Finder:
                 "the times repeat, yet all rows are read as one instrument. "
                 "If there are several, name their column with --column instrument=HEADER."
             )
-            return
-        order = np.argsort(self.codes, kind="stable")
-        steps = np.diff(days[order], prepend=np.nan) * (np.diff(self.codes[order], prepend=-1) == 0)
-        if (
-            by_results
-            or not (
-                np.any(steps < 0)
-                and np.any(steps > 0)
-                or np.any((steps == 0) & (np.diff(self.codes[order], prepend=-1) == 0))
+        elif not sheet.one("condition") and (sign := hidden_parts(self.codes, days, self.values)):
+            sheet.warn(
+                f"{sign}, with readings that differ more than repeats would, yet they are read as one history. "
+                "If they are different things, add a column that tells them apart, and name it with "
+                "--column parameter=HEADER or --column instrument=HEADER."
             )
-            or sheet.one("condition")
-        ):
-            return
-        backwards = steps < 0 if np.sum(steps > 0) >= np.sum(steps < 0) else steps > 0
-        starts = np.flatnonzero((steps != 0) | (np.diff(self.codes[order], prepend=-1) != 0))
-        place_in_day = np.arange(len(days)) - np.repeat(starts, np.diff(starts, append=len(days)))
-        for labels, sign in ((backwards.cumsum(), "the times start again"), (place_in_day, "one day has several rows")):
-            split = Split(self.codes[order], labels, days[order], self.values[order])
-            if split.is_real and split.recurs and split.overlaps and split.differs:
-                sheet.warn(
-                    f"{sign}, with readings that differ more than repeats would, yet they are read as one history. "
-                    "If they are different things, add a column that tells them apart, and name it with "
-                    "--column parameter=HEADER or --column instrument=HEADER."
-                )
-                return
+
+    def _has_serial(self) -> bool:
+        return any(column.meaning == "serial" for column in self.sheet.all("instrument"))
 
     def _doubt(self, column: Column, role: str, reason: str) -> None:
         self.is_doubted = True
@@ -223,11 +194,7 @@ class _Finder:
 
     def _completed(self, column: Column) -> Sequence[str]:
         """Return the labels, with a gap filled where the rest of its series agrees on one."""
-        labels = (
-            ["" if is_failed_formula(text) else text for text in column.texts]
-            if "#" in "".join(map(str, column.distinct[:50]))
-            else column.texts
-        )
+        labels = column.texts
         if "" not in labels:
             return labels
         known = defaultdict(set)
@@ -244,28 +211,30 @@ class _Finder:
             return self._completed(column)
         unit_column = self.sheet.one("unit")
         written = column.quantities.or_in(np.array(unit_column.texts, dtype=object) if unit_column else "")
-        sizes, kinds = written.numbers.copy(), np.zeros(len(column.cells), dtype=np.int64)
+        sizes, groups = written.numbers.copy(), self.codes
         if len(units := set(written.units)) > 1:
             parsed = {text: parse_unit(text) for text in units}
             sizes *= [float(unit.size) if (unit := parsed[text]) else 1 for text in written.units]
-            kinds = codes_of(unit.dimension if (unit := parsed[text]) else "" for text in written.units)
-        groups = joined(self.codes, kinds)
-        order = np.lexsort((sizes, groups))
-        gaps, size = np.diff(sizes[order]), np.abs(sizes[order])[1:]
-        breaks = gaps > 1e-9 * size
-        if np.count_nonzero(breaks) + groups.max() + 1 > len(sizes) / 2.5:
-            largest = extremes(groups, np.abs(sizes))[1][groups[order]][1:]
-            breaks = gaps > np.maximum(_SAME_POINT * size, _SAME_POINT / 10 * largest)
-            if (
-                np.mean(np.abs(sizes - self.values) < _SAME_POINT * np.abs(sizes)) < 0.5
-                and not Split(groups, np.unique(sizes, return_inverse=True)[1], self.days, self.values).clashes[0]
-            ):
-                breaks &= gaps > 0.25 * np.maximum(size, largest / 10)
-        point = np.empty(len(sizes), dtype=np.int64)
-        point[order] = np.append(0, np.cumsum(breaks | (np.diff(groups[order]) != 0)))
-        first = np.unique(point, return_index=True)[1]
-        labels = [f"{written.numbers[row]:.10g} {written.units[row]}".strip() for row in first.tolist()]
-        return [labels[code] for code in point.tolist()]
+            groups = joined(groups, codes_of(unit and unit.dimension for unit in map(parsed.get, written.units)))
+        points = clusters(groups, sizes)
+        first = np.unique(points, return_index=True)[1].tolist()
+        labels = [f"{written.numbers[row]:.10g} {written.units[row]}".strip().removeprefix("nan") for row in first]
+        return [labels[code] for code in points.tolist()]
+
+
+@dataclass(frozen=True)
+class _Looks:
+    """What a column's labels look like: "VM-12", "10 V" or 22.5."""
+
+    codes: bool
+    points: bool
+    fractions: bool
+
+    @classmethod
+    def of(cls, column: Column) -> "_Looks":
+        codes = not column.is_numeric and column.share(lambda text: re.search(r"\d", text) and len(text) < 25) > 0.8
+        points = column.has_units_in_cells and column.share(lambda text: parse_unit(split_quantity(text)[1])) > 0.8
+        return cls(codes, points, column.is_numeric and column.share(lambda text: text.lstrip("-").isdecimal()) < 1)
 
 
 def _joined_labels(columns: Sequence[Sequence[str]], *, shortest: bool) -> list[str]:

@@ -8,6 +8,8 @@ from scipy.special import fdtrc
 
 from symcore.metrology.quantities import Array
 
+_SAME_POINT = 0.02  # the relative gap between two readings of a reference at one point
+
 
 def joined(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Number from 0 the pairs of two arrays of codes."""
@@ -89,4 +91,32 @@ class Split:
         residuals = x - slopes[groups] * t
         squares = float(residuals @ residuals)
         is_rounding = squares <= 1e-26 * float(values @ values)
-        return 0.0 if is_rounding else squares, len(values) - np.count_nonzero(counts) - np.count_nonzero(spread)
+        return 0.0 if is_rounding else squares, len(values) - int(np.count_nonzero(counts) + np.count_nonzero(spread))
+
+
+def hidden_parts(codes: np.ndarray, days: Array, values: Array) -> str:
+    """Return what in the order of the rows parts a series into histories that differ; "" if nothing does."""
+    order = np.argsort(codes, kind="stable")
+    codes, days, values = codes[order], days[order], values[order]
+    steps = np.where(np.diff(codes, prepend=-1) == 0, np.diff(days, prepend=np.nan), np.nan)
+    backwards = steps < 0 if np.sum(steps > 0) >= np.sum(steps < 0) else steps > 0
+    starts = np.flatnonzero(steps != 0)
+    place_in_day = np.arange(len(days)) - np.repeat(starts, np.diff(starts, append=len(days)))
+    for labels, sign in ((backwards.cumsum(), "the times start again"), (place_in_day, "one day has several rows")):
+        split = Split(codes, labels, days, values)
+        if labels.any() and split.recurs and split.overlaps and split.differs:
+            return sign
+    return ""
+
+
+def clusters(groups: np.ndarray, sizes: Array) -> np.ndarray:
+    """Number the different sizes of each group. If they seldom recur exactly, near ones count as one."""
+    order = np.lexsort((sizes, groups))
+    gaps, size = np.diff(sizes[order]), np.abs(sizes[order])[1:]
+    breaks = gaps > 1e-9 * size
+    if np.count_nonzero(breaks) + groups.max() + 1 > len(sizes) / 2.5:
+        largest = extremes(groups, np.abs(sizes))[1][groups[order]][1:]
+        breaks = gaps > _SAME_POINT * np.maximum(size, largest / 2)
+    numbered = np.empty(len(sizes), dtype=np.int64)
+    numbered[order] = np.append(0, np.cumsum(breaks | (np.diff(groups[order]) != 0)))
+    return numbered

@@ -87,7 +87,12 @@ _HINTS = [
         _any("cert* report order job invoice procedure свидетельств* сертификат* протокол* заказ* методик* *реестр*"),
     ),
     ("aside", _any("note* comment* remark* примечан* коммент* п_п row record run trial repeat* rep повтор* опыт")),
-    ("aside", _any("manufactured purchase* mfg выпуск* изготовлени* ввода %_of_tol* %_tol* tol*_used %_used")),
+    (
+        "aside",
+        _any(
+            "manufactured purchase* mfg firmware version выпуск* изготовлени* ввода %_of_tol* %_tol* tol*_used %_used"
+        ),
+    ),
     ("aside", _both(_REFERENCE, _any("id no number serial sn s_n used № # номер зав"))),
     ("aside", _any("(reading|measurement|test)_(no|number|#) (№|номер)_(измерен|наблюден)*")),
     ("date", _any("date* dated when datum дата даты когда")),
@@ -141,7 +146,10 @@ _HINTS = [
     ("type", _any("прибор* си средств* датчик* оборудован* тип модель марка наименован* назван*")),
     ("value", _VALUE),
     ("adjusted", _any("adjust* adj repair* регулиров* юстиров* настро* подстро* ремонт*")),
-    ("surroundings", _any("temp* ambient humidity rh baro* lab location site room department owner customer")),
+    (
+        "surroundings",
+        _any("temp* ambient humidity rh baro* pressure давлени* lab location site room department owner customer"),
+    ),
     ("surroundings", _any("manufacturer make vendor темпер* влажн* атм* мест* цех подразделен* изготовител* владел*")),
     ("number", _NUMBER),
 ]
@@ -232,6 +240,10 @@ def multiplier(header: str) -> float | None:
     """Return the power of ten in a header such as "Tolerance ×10⁻³"."""
     power = re.search(r"[x×*·] ?(?:10\^?([-−]\d\d?)|10\^(\d)|1e([-+]?\d\d?))", unicodedata.normalize("NFKC", header))
     return 10.0 ** int(next(filter(None, power.groups())).replace("−", "-")) if power else None
+
+
+def says_reference(header: str) -> bool:
+    return bool(re.search(_REFERENCE, words(header)))
 
 
 def says_class(header: str) -> bool:

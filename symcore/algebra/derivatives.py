@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any
 
 import sympy as sp
-from mpmath.libmp import prec_to_dps
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import apply, comparable, rebuild, substitute, with_own_variable
 from symcore.algebra.compact import tidy
@@ -67,7 +67,7 @@ class Integral(Scope, Printable, sp.Integral):
         return integral
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        return None if self.free_symbols else sp.Integral(*self.args).evalf(prec_to_dps(prec))
+        return None if self.free_symbols or self.has(AppliedUndef) else Call.evaluate_constant(self, prec)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return _by_leibniz(self, symbol) if symbol in self.free_symbols else sp.S.Zero

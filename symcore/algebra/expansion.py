@@ -81,9 +81,10 @@ class Expansion:
         if expr.is_Pow and not expr.exp.has(self.symbol):
             return arithmetic.power(self.of(expr.base), expr.exp)
         if expr.is_Pow:
-            if expr.base == 0:
+            if (sign := self.sign(expr.base)) == 0:
                 return Series({}) if self.sign(expr.exp) > 0 else _give_up()
-            return arithmetic.exp(arithmetic.multiply(self.of(expr.exp), arithmetic.log(self.of(expr.base))))
+            size = arithmetic.exp(arithmetic.multiply(self.of(expr.exp), arithmetic.log(self.of(sign * expr.base))))
+            return size if sign > 0 else Series({}, tuple(size.scales))  # its sign alternates
         if isinstance(expr, sp.exp | sp.log):
             return (arithmetic.exp if isinstance(expr, sp.exp) else arithmetic.log)(self.of(expr.args[0]))
         if isinstance(expr, sp.Integral):

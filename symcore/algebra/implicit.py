@@ -61,7 +61,7 @@ class Root(Routine):
 
 @dataclass(frozen=True)
 class Zero(Root):
-    """A `Root` that passes over the places where the function only jumps across 0."""
+    """The first point at which a function is 0: it may only touch 0 there, and a jump across 0 does not count."""
 
 
 @dataclass(frozen=True)
@@ -162,6 +162,8 @@ class Call(Scope, Printable, sp.Expr):
     def _shown(self) -> sp.Expr:
         by_name = {symbol.name: symbol for symbol in self.free_symbols}
         arguments = [by_name[name] for name in parameters_of(self)]
+        if getattr(self.routine, "sweep", False) and self.args[-1].is_Rational and arguments:
+            arguments.append(self.args[-1])  # or K(5) - K(1) would print as 0
         return sp.Function(self.routine.name)(*arguments) if arguments else sp.Symbol(self.routine.name)
 
     def _sympystr(self, printer: Any) -> str:
@@ -179,17 +181,19 @@ def root(
     high: Value = sp.oo,
     name: str = "x",
     otherwise: Value | None = None,
-    *,
-    jumps: bool = True,
 ) -> sp.Expr:
     """The smallest value of `unknown` in [low, high] at which `expr` changes sign.
 
-    With no lower bound, the search runs upwards from 0 and then downwards from 0. Without `jumps`, `expr` must vanish.
+    With no lower bound, the search runs upwards from 0 and then downwards from 0.
     """
     own = sp.Dummy(unknown.name)
     bounds = [parse(value) for value in (low, high, otherwise) if value is not None]
-    routine = Root(name) if jumps or not may_jump(expr, unknown) else Zero(name)
-    return Call(routine, sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
+    return Call(Root(name), sp.Lambda(own, expr.xreplace({unknown: own})), *bounds)
+
+
+def zero(expr: sp.Expr, unknown: sp.Symbol, low: sp.Expr, high: sp.Expr, name: str) -> sp.Expr:
+    """Like `root`, but the smallest value at which `expr` is 0."""
+    return Call(Zero(name), _closed_over(sp.Lambda(unknown, expr)), low, high)
 
 
 def solved(
@@ -230,6 +234,12 @@ def may_jump(expr: sp.Basic, x: sp.Symbol) -> bool:
     ]
     free = expr.free_symbols
     return any(x in part.free_symbols <= free for part in parts)
+
+
+def may_bend(expr: sp.Basic, x: sp.Symbol) -> bool:
+    """Whether the expression may jump in x, or has a modulus, a minimum or a maximum in it."""
+    free = expr.free_symbols
+    return may_jump(expr, x) or any(x in part.free_symbols <= free for part in expr.atoms(sp.Min, sp.Max, sp.Abs))
 
 
 def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:

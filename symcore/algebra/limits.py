@@ -103,11 +103,10 @@ def substitution(
     order = sorted(points, key=lambda symbol: points[symbol] in (0, sp.oo, -sp.oo))
     try:
         found = _in_turn(expr, order, points, facts, assumed)
-        with suppress(Unsure):
-            other = _in_turn(expr, order[::-1], points, facts, assumed) if len(order) > 1 else found
+        for other in _other_ways(expr, order, points, facts, assumed):
             if _surely_differ(found.value, other.value):
                 raise NoLimit(
-                    f"At {place} the formula has no value: its limit depends on the order. Use limit() for each."
+                    f"At {place} the formula has no value: its limit depends on the way there. Use limit() for each."
                 )
     except Unsure:
         raise NoLimit(
@@ -115,6 +114,24 @@ def substitution(
             "Use limit() to approach it from above, or call the formula near that point."
         ) from None
     return found
+
+
+def _other_ways(
+    expr: sp.Expr, order: list[sp.Symbol], points: Mapping[sp.Symbol, sp.Expr], facts: Facts, assumed: Facts | None
+) -> Iterator[Answer]:
+    """The limit in the opposite order, and that as all the parameters move at once."""
+    if len(order) < 2:
+        return
+    with suppress(Unsure):
+        yield _in_turn(expr, order[::-1], points, facts, assumed)
+    if assumed is not None and not expr.has(Call, sp.Integral):
+        small = sp.Dummy("epsilon")
+        path = {
+            symbol: sp.sign(point) / (k * small) if point.is_infinite else point + k * small
+            for k, (symbol, point) in enumerate(points.items(), start=2)
+        }
+        with suppress(Unsure):
+            yield _Cases(small, 1, None).answer(substitute(expr, path), sp.S.Zero, _at(facts, points))
 
 
 def _in_turn(
@@ -215,7 +232,7 @@ class _Cases:
                 answers[group] = self._where(level, group, expr, point, facts)
             except Unsure as error:
                 failure = error
-        if not answers:
+        if not answers.keys() - {ZERO}:  # an answer for a border alone is none
             raise failure
         return _merged(level, possible, answers)
 
@@ -223,7 +240,8 @@ class _Cases:
         if group == ZERO and (zero := _zero_of(level)):
             special, there = determinate(expr, zero), determinate(point, zero)
             if special is None:  # as where two rates meet
-                special = _in_turn(expr, list(zero), zero, facts, None).value
+                far = facts.assuming(self.symbol > 0) if point is sp.oo else facts
+                special = _in_turn(expr, list(zero), zero, far, None).value
             if there is None:
                 raise Unsure
             return self.answer(special, there, _at(facts, zero))
@@ -274,8 +292,6 @@ def _zero_of(level: sp.Expr) -> dict[sp.Symbol, sp.Expr] | None:
 def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> Answer:
     """One value if the open cases agree, and a condition against a border that does not; otherwise the cases."""
     border = answers.pop(ZERO, None)
-    if not answers and border:
-        return replace(border, holds=relation(level, ZERO) & border.holds)
     zero = _zero_of(level) or {}
     joined = dict(answers)
     if border:
@@ -286,7 +302,9 @@ def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> An
                 and _agree(there, border.value)
                 and border.holds in (sp.true, determinate(answer.holds, zero))
             ):
-                joined[group | ZERO] = joined.pop(group)
+                del joined[group]
+                is_left_out = determinate(answer.holds, zero) is sp.false
+                joined[group | ZERO] = replace(answer, holds=answer.holds | (relation(level, ZERO) & is_left_out))
                 break
         else:
             if len({answer.value for answer in answers.values()}) > 1 or answer.value.is_Piecewise:
@@ -303,7 +321,7 @@ def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> An
         cases += more
     demands = dict.fromkeys(answer.holds for answer in joined.values())
     holds = sp.Or(*(test([g for g, answer in joined.items() if answer.holds == d]) & d for d in demands))
-    parts = sp.And.make_args(holds)
+    parts = sp.And.make_args(_as_one_range(holds))
     holds = sp.And(
         *(part for part in parts if not isinstance(part, sp.Ne) or not Facts(set(parts) - {part}).holds(part))
     )
@@ -312,3 +330,17 @@ def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> An
         holds,
         all(answer.is_proven for answer in joined.values()),
     )
+
+
+def _as_one_range(test: sp.Basic) -> sp.Basic:
+    """r > -1 for "r > 0, or r = 0, or -1 < r < 0"."""
+    is_simple = all(each.lhs.is_Symbol and each.rhs.is_Rational for each in test.atoms(sp.Rel))
+    if (
+        isinstance(test, sp.Or)
+        and len(test.free_symbols) == 1
+        and is_simple
+        and isinstance(span := test.as_set(), sp.Interval)
+    ):
+        parts = sp.And.make_args(span.as_relational(*test.free_symbols))
+        return sp.And(*(part.canonical for part in parts if not part.has(sp.oo, -sp.oo)))
+    return test

@@ -47,12 +47,15 @@ def solve_exactly(
         (holder,) = holders
         try:
             quotient = ring.quotient(expr)
-            value = _polynomial_root(ring, (quotient - ring.quotient(target)).top, holder, facts)
+            value, degree = _polynomial_root(ring, (quotient - ring.quotient(target)).top, holder, facts)
             divisor = Writer(ring).write(ring.whole(quotient.bottom))
         except TooLarge:
             return None
         if value is None or value is sp.nan:
             return None if value is None else (value, demands)
+        if degree > 1:
+            demand(value, NOT_NEGATIVE, "a power of it cannot be negative")
+            value = value ** sp.Rational(1, degree)
         if (
             divisor.has(holder)
             and (there := determinate(divisor.xreplace({holder: unknown}), {unknown: value})) is not None
@@ -71,7 +74,7 @@ def solve_exactly(
             demand(holder.base - 1, NOT_ZERO, "every power of 1 is 1")
             expr, target = holder.exp, sp.log(value) / sp.log(holder.base)
         # A whole power has roots of both signs.
-        elif holder.is_Pow and not holder.exp.has(unknown) and (value.is_positive or not holder.exp.is_number):
+        elif holder.is_Pow and not holder.exp.has(unknown) and (not holder.exp.is_Integer or value.is_positive):
             demand(value, NOT_NEGATIVE, "a power cannot be negative")
             demand(holder.exp, NOT_ZERO, "the power 0 of anything is 1")
             expr, target = holder.base, value ** (1 / holder.exp)
@@ -82,19 +85,22 @@ def solve_exactly(
     return target, demands
 
 
-def _polynomial_root(ring: Ring, polynomial: Polynomial, holder: sp.Expr, facts: Facts) -> sp.Expr | None:
+def _polynomial_root(ring: Ring, polynomial: Polynomial, holder: sp.Expr, facts: Facts) -> tuple[sp.Expr | None, int]:
+    """(v, n) such that holderⁿ = v at the one admissible root."""
     rising = coefficients(polynomial, ring.atoms.index(holder))
     write, whole = Writer(ring).write, ring.whole
     if len(rising) == 1:
-        return sp.nan
+        return sp.nan, 1
     if len(rising) == 2:
-        return write(-whole(rising[0]) / whole(rising[1]))
+        return write(-whole(rising[0]) / whole(rising[1])), 1
+    if all(each.is_zero() for each in rising[1:-1]) and facts.signs(holder) <= NOT_NEGATIVE:
+        return write(-whole(rising[0]) / whole(rising[-1])), len(rising) - 1
     if len(rising) != 3 or any(-1 in facts.signs(each) for each in (holder, *ring.atoms_in(rising[0], rising[2]))):
-        return None
+        return None, 1
     c, b, a = rising
     if {number > 0 for number in (a * c).coeffs()} != {False}:
-        return None
+        return None, 1
     if a.leading_coefficient() < 0:
         a, b, c = -a, -b, -c
     # The roots have opposite signs, so one of them is admissible.
-    return tidy((sp.sqrt(write(whole(b * b - 4 * a * c))) - write(whole(b))) / write(whole(2 * a)))
+    return tidy((sp.sqrt(write(whole(b * b - 4 * a * c))) - write(whole(b))) / write(whole(2 * a))), 1

@@ -14,7 +14,7 @@ import sympy as sp
 from symcore.algebra.building import size
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.compact import tidy
-from symcore.algebra.implicit import Call
+from symcore.algebra.implicit import Call, may_bend
 from symcore.algebra.parsing import Value, parse
 from symcore.errors import SymcoreError
 from symcore.formula import integrals, limits, optimum, simplifying, solving
@@ -90,6 +90,8 @@ class Formula(Operators):
         >>> sc.Formula("mu/(lambda + mu)").diff("lambda").expr
         -mu/(lambda + mu)**2
         """
+        if isinstance(parameter, tuple):  # as sympy.diff(f, (x, 2)) passes it on
+            return self.diff(*parameter, *more)
         symbol = self._symbol(parameter)
         if more and isinstance(more[0], Integral):
             if not 1 <= more[0] <= _HIGHEST_DERIVATIVE:
@@ -104,6 +106,7 @@ class Formula(Operators):
             Forms.combine(derivative, self.forms),
             Step(f"Differentiate by `{symbol}`."),
             name=sp.Derivative(self._name, symbol, evaluate=False),
+            conditions=[*self._conditions, *_at_corners(self.forms.computed, symbol)],
             title=f"Derivative by `{symbol}`" + (f": {self.title}" if self.title else ""),
         )
         return result.diff(*more) if more else result
@@ -273,6 +276,13 @@ class Formula(Operators):
             parameter, values = None, parameter
         name = None if parameter is None else resolve(parameter, self.accepts)
         return explore(self, name, span, self._by_name(values, named), requirement=requirement, notation=notation)
+
+
+def _at_corners(expr: sp.Expr, symbol: sp.Symbol) -> list[Condition]:
+    remark = (
+        f"where the formula bends or jumps in `{symbol}` it has no derivative, and the value there is not to be used"
+    )
+    return [Condition(None, remark)] if may_bend(expr, symbol) else []
 
 
 def _range(ends: Any) -> tuple[sp.Expr, sp.Expr]:

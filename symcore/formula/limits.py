@@ -68,7 +68,9 @@ def limit(formula: F, symbol: sp.Symbol, point: sp.Expr) -> F:
     forms = _regular(plain.forms, {symbol: point}, conditions) if _is_arithmetic(plain, symbol) else None
     if forms is None:
         forms, conditions = _singular(plain, {symbol: point}, solve, lambda each: each.near(symbol, point))
-    return formula.derived(forms, Step(f"Take the limit as `{symbol}` tends to `{point}`."), conditions=conditions)
+    name = plain.name.xreplace({symbol: point}) if plain.name.is_Function else plain.name
+    step = Step(f"Take the limit as `{symbol}` tends to `{point}`.")
+    return formula.derived(forms, step, name=name, conditions=conditions)
 
 
 def _is_arithmetic(formula: Core, symbol: sp.Symbol) -> bool:

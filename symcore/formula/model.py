@@ -6,6 +6,8 @@ from functools import wraps
 from inspect import isfunction
 from typing import Any, TypeVar, cast
 
+import sympy as sp
+
 from symcore.formula.core import Core
 from symcore.formula.inputs import Carrier, Inputs, at_work, is_at_work
 from symcore.steps import Step
@@ -20,7 +22,7 @@ class Model(Carrier):
     """The base of every model and law. A subclass reads its values with `parse`, and works in plain symbols.
 
     Its constructor notes the `Inputs` among its arguments. Each public method gives those, and the ones among its
-    own arguments, to the formulas, steps and models that it returns.
+    own arguments, to the formulas, steps, SymPy values and models that it returns.
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -48,7 +50,7 @@ def carrying(function: _Function) -> _Function:
 
 
 def restored(model: Model, value: _Value) -> _Value:
-    """A SymPy value or a matrix, or a tuple or a mapping of them, in the symbols that the model was given."""
+    """For a property, which `Model` does not wrap: a SymPy value, or a tuple or a mapping of them, in the given symbols."""
     inputs = model._handed_on()
     if is_at_work() or not inputs.symbols:
         return value
@@ -95,7 +97,7 @@ def _is_spent_by_reading(value: Any) -> bool:
     return hasattr(type(value), "__next__") and not hasattr(value, "read")
 
 
-_RESULTS = (Core, Step, Model, dict, list, tuple)
+_RESULTS = (Core, Step, sp.Basic, sp.MatrixBase, Model, dict, list, tuple)
 
 
 def _handed_over(result: Any, inputs: Inputs) -> Any:
@@ -107,7 +109,7 @@ def _handed_over(result: Any, inputs: Inputs) -> Any:
         twin = copy.copy(result)  # it may be an argument, or be held in a cache
         vars(twin)["_carried"] = Inputs.of(inputs, result)
         return twin
-    if isinstance(result, Step):
+    if isinstance(result, Step | sp.Basic | sp.MatrixBase):
         return result if is_at_work() else inputs.restore(result)
     if isinstance(result, dict):
         handed = copy.copy(result)

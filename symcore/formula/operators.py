@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, Self
 
 import sympy as sp
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symcore.algebra.building import apply
 from symcore.algebra.parsing import Value, parse
@@ -27,6 +28,15 @@ def _equal(operation: Callable[..., sp.Expr], sides: list[Any]) -> sp.Expr:
     return operation(*(side.forms.exported if e is None else e for side, e in zip(sides, equals, strict=True)))
 
 
+def _with_infinite_cases(expr: sp.Expr) -> sp.Expr:
+    """SymPy divides case by case. As in a call, the 0 of a case is approached from above."""
+    if not expr.has(sp.zoo):
+        return expr
+    return expr.replace(
+        lambda part: isinstance(part, ExprCondPair) and part.expr is sp.zoo, lambda pair: ExprCondPair(sp.oo, pair.cond)
+    )
+
+
 class Operators(Numbers):
     """Arithmetic gives formulas, with the steps and conditions of both sides. SymPy's functions see `expr`."""
 
@@ -40,7 +50,9 @@ class Operators(Numbers):
         with at_work():
             sides = [(each if isinstance(each, Operators) else type(self)(each)).plain for each in operands]
         result = type(self)(
-            Forms.combine(lambda *exprs: parse(operation(*exprs)), *(side.forms for side in sides)),
+            Forms.combine(
+                lambda *exprs: parse(_with_infinite_cases(operation(*exprs))), *(side.forms for side in sides)
+            ),
             steps=lambda: dict.fromkeys(step for side in sides for step in side.steps),
             conditions=[each for side in sides for each in side.conditions],
             accepts=[name for side in sides for name in side.accepts],

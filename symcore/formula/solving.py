@@ -6,7 +6,7 @@ from typing import TypeVar
 import sympy as sp
 
 from symcore.algebra.building import substitute
-from symcore.algebra.implicit import Call, root
+from symcore.algebra.implicit import Call, zero
 from symcore.algebra.signs import NOT_NEGATIVE, Facts
 from symcore.algebra.simplifying import cancelled
 from symcore.algebra.solving import solve_exactly
@@ -24,10 +24,12 @@ def solved_for(formula: F, symbol: sp.Symbol, goal: sp.Expr, bounds: Range | Non
     plain = formula.plain
     if sp.Tuple(*bounds or ()).has(symbol):
         raise SymcoreError(f"The range of {symbol} cannot depend on {symbol} itself.")
+    if bounds and (bounds[1] - bounds[0]).is_extended_negative:
+        raise SymcoreError(f"The range from {bounds[0]} to {bounds[1]} is empty. Give its lower end first.")
     limits = [Condition(sp.And(symbol >= bounds[0], symbol <= bounds[1]), "it must lie in the range")] if bounds else []
 
     def conditions_at(found: sp.Expr) -> list[Condition]:
-        unreachable = f"or else no admissible `{symbol}` reaches the target, since "
+        unreachable = f"no admissible `{symbol}` reaches the target there, since "
         return [
             Condition(each.relation, unreachable + each.reason).at({symbol: found})
             if each.relation is not None and each.relation.has(symbol)
@@ -42,19 +44,21 @@ def solved_for(formula: F, symbol: sp.Symbol, goal: sp.Expr, bounds: Range | Non
         stated = {*plain.conditions.relations, *(test for test, _ in demands)}
         if found.has(sp.I, sp.nan, sp.zoo) or any(test is sp.false for test, _ in demands):
             raise SymcoreError(f"No value of {symbol} reaches {goal}; choose another target.")
-        conditions = [
-            Condition(test, f"or else no `{symbol}` reaches the target, since {why}") for test, why in demands
-        ]
+        conditions = [Condition(test, f"no `{symbol}` reaches the target there, since {why}") for test, why in demands]
         found = cancelled(found, plain.conditions.facts)
         conditions += conditions_at(found)
         known = Facts(each for each in Conditions.of(conditions).relations if each in stated)
-        conditions = [
-            e for e in conditions if e.relation is None or e.relation in stated or not known.holds(e.relation)
+        truths = [
+            None if each.relation is None or each.relation in stated else known.holds(each.relation)
+            for each in conditions
         ]
+        if False in truths:
+            raise SymcoreError(f"No admissible value of {symbol} reaches {goal}; choose another target.")
+        conditions = [each for each, truth in zip(conditions, truths, strict=True) if not truth]
     if closed is None or not _puts_back(plain.forms.computed, goal, symbol, found, conditions):
         is_positive = plain.conditions.facts.signs(symbol) <= NOT_NEGATIVE
         low, high = bounds or (sp.S.Zero if is_positive else -sp.oo, sp.oo)
-        found = root(plain.forms.computed - goal, symbol, low, high, name=f"{symbol.name}^*", jumps=False)
+        found = zero(plain.forms.computed - goal, symbol, low, high, f"{symbol.name}^*")
         conditions = conditions_at(found)
     demand = equation(plain.name if plain.summary or plain.kind == "stepwise" else plain.forms.shown, goal)
     return formula.derived(

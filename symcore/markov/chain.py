@@ -345,7 +345,7 @@ class MarkovChain(Model):
         graph, size = Graph(self.states, self._rates), len(self.states)
         totals = graph.number(graph.flows(self.states, indicator(self.states)))
         matrix = sp.SparseMatrix(size, size, graph.numbered | {(i, i): -total for i, total in totals.items()})
-        return restored(self, sp.Matrix(matrix) if size <= _LARGEST_DENSE_GENERATOR else matrix)
+        return sp.Matrix(matrix) if size <= _LARGEST_DENSE_GENERATOR else matrix
 
     def equations(self, t: str | sp.Symbol | None = None) -> Step:
         """The balance equations P·Q = 0, or with a name for time Kolmogorov's: a sequence of `sympy.Eq`.

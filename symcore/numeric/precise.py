@@ -1,6 +1,7 @@
 """Values to any number of digits."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -18,6 +19,7 @@ from symcore.numeric.running.evaluator import Evaluator, Session
 Point = Mapping[sp.Symbol, ball_arithmetic.Exact]
 
 _GUARD_BITS = 60
+_BITS_OF_A_WISH = 90  # up to so many, evalf only asks for guard digits
 _MOST_DIGITS = 10_000
 
 
@@ -111,6 +113,9 @@ def _constant(call: Call | sp.Integral, bits: int) -> sp.Float | None:
     """What `evalf` gives: as many digits as were asked for, or as the routine has."""
     if isinstance(call, Call) and call.routine.kind == "stepwise":
         return sp.Float(value_of(call, {}, bits), precision=bits)
+    if isinstance(call, sp.Integral) and bits > _BITS_OF_A_WISH:
+        with suppress(SymcoreError):
+            return sp.Float(value_of(call, {}, bits), precision=bits)
     value = _in_floats(call, {})
     return sp.Float(value) if value == value else None
 

@@ -65,7 +65,7 @@ def test_a_root_over_a_moving_jump():
 
 
 def test_higher_derivatives():
-    assert F("x^3*y").diff("x", 2, "y").expr == sp.diff(F("x^3"), x, 2).expr == 6 * x
+    assert F("x^3*y").diff("x", 2, "y").expr == sp.diff(F("x^3"), (x, 2)).expr == 6 * x
 
 
 @pytest.mark.parametrize(
@@ -116,6 +116,7 @@ def test_a_limit_gives_its_condition():
         lambda: F("abs(x - 1)/(x - 1)").subs(x=1),
         lambda: F("1/(x - 1)").subs(x=1),
         lambda: F("x/(x + y)").subs(x=0, y=0),
+        lambda: F("x*y/(x^2 + y^2)").subs(x=0, y=0),  # 0 in either order
         lambda: F(sp.Integral(x * sp.exp(-x * u), (u, 0, sp.oo))).limit("x", 0),  # the integrand tends to 0
         lambda: F(sp.Integral(x / (x**2 + u**2), (u, 0, 1))).limit("x", 0),
     ],
@@ -176,6 +177,7 @@ def test_substitution_cancels(duplex):
         lambda: sc.Weibull("b", "c").survival("t").solve("t", 95),
         lambda: sc.Weibull("b", "c").survival("t").solve("t", "P")(b=0.5, c=1, P=95),
         lambda: F("x/(a + x)").solve("x", "k")(a=0, k=0.5),
+        lambda: sc.MarkovChain({(0, 1): "a", (1, 0): "b"}, up=[0]).availability().solve("b", 1.2),
         lambda: F("a^x").solve("x", "y")(a=1, y=2),
         lambda: sc.Deterministic(3).survival("t").solve("t", 0.5)(),
     ],
@@ -183,6 +185,40 @@ def test_substitution_cancels(duplex):
 def test_no_false_root(attempt):
     with pytest.raises(sc.SymcoreError, match="target"):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("formula", "target", "smallest"),
+    [
+        (lambda: F("exp(-((x - 500)/0.5)^2) + x/1e6"), 0.5, 499.58342),  # on a narrow peak
+        (lambda: F("(x - 1.3)^2*(x - 3)"), 0, 1.3),  # it only touches
+        (lambda: F("x*exp(-x/3)"), "3*exp(-1)", 3),
+        (lambda: F("sin(x)"), 1, math.pi / 2),
+        (lambda: F(sp.floor(x / 24)), 3, 72),  # it rests on the target
+        (lambda: sc.Uniform(2, 5).survival("x"), 0, 5),
+        (lambda: F("min(x, 2)"), 2, 2),
+        (lambda: F("1 - exp(-x/1e7)*(1 + x/1e7)"), 5e-19, 0.01),  # floats see only noise
+    ],
+)
+def test_the_smallest_solution(formula, target, smallest):
+    assert formula().solve("x", target)() == pytest.approx(smallest, rel=1e-7)
+
+
+def test_a_tail_that_underflows_is_no_solution():
+    with pytest.raises(sc.SymcoreError, match="no solution"):
+        F("(1 + x^2)*exp(-x^2 - x)").solve("x", 0)()
+
+
+def test_a_whole_power_of_a_time_is_solved_in_closed_form():
+    found = sc.Weibull(2, "c").survival("t").solve("t", 0.9)
+    assert found.kind == "closed" and found(c=2) == pytest.approx(2 * math.sqrt(-math.log(0.9)), rel=1e-14)
+
+
+def test_a_power_of_a_negative_base():
+    total = F("(1 - r^n)/(1 - r)").limit("n", "oo")
+    assert total(r=[-0.5, 0, 0.5]) == pytest.approx([2 / 3, 1, 2])
+    with pytest.raises(sc.SymcoreError, match="limit"):
+        total(r=-2)
 
 
 def test_a_root_beyond_a_jump():

@@ -83,6 +83,7 @@ def test_sympy_works_on_the_result():
     assert sp.diff(K.expr, a) == -b / (a + b) ** 2 == K.diff(a).expr
     assert K.expr.subs({a: 1, b: 9}) == sp.Rational(9, 10)
     assert chain.transitions["up", "down"] == a and chain.equations(t)[0].has(a, t)
+    assert chain.generator().diff(a) == sp.Matrix([[-1, 1], [0, 0]])
     assert K.latex(steps=True) == unit("lambda", "mu").availability().latex(steps=True)
     with pytest.raises(sc.SymcoreError, match="negative"):
         K.replace(conditions=K.conditions)(lambda_=-1, mu=3)

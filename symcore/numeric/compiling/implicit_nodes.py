@@ -4,7 +4,7 @@ import sympy as sp
 
 from symcore.algebra.derivatives import CostlyIntegral, switches
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import Call, Kernel, Root, Slope, Zero, line, root
+from symcore.algebra.implicit import Call, Kernel, Root, Slope, Zero, kind_of, line, may_bend, root
 from symcore.errors import SymcoreError
 
 
@@ -17,11 +17,17 @@ def as_kernel(node: Call | sp.Integral) -> tuple[Kernel, tuple[sp.Basic, ...]]:
         from symcore.numeric.kernels.quadrature import integrate_anywhere
 
         return Kernel("integral", integrate_anywhere), integral_operands(node)
+    if isinstance(node.routine, Zero):
+        from symcore.numeric.kernels.zeros import first_zero
+
+        (x,), residual = node.operands[0].args
+        options = (("has_cases", may_bend(residual, x)), ("is_exact", kind_of(residual) != "implicit"))
+        kernel = Kernel(node.routine.name, first_zero, options=options, careful=(1,))
+        return kernel, (node.operands[0], *node.operands, *abrupt_points(residual, x))
     if isinstance(node.routine, Root):
         from symcore.numeric.kernels.roots import first_root
 
-        options = (("jumps", False),) if isinstance(node.routine, Zero) else ()
-        return Kernel(node.routine.name, first_root, options=options, careful=(1,)), (node.operands[0], *node.operands)
+        return Kernel(node.routine.name, first_root, careful=(1,)), (node.operands[0], *node.operands)
     if isinstance(node.routine, Slope):
         from symcore.numeric.kernels.differences import slope_at
 

@@ -20,7 +20,7 @@ _DISTANCES = 10.0 ** np.concatenate(
 )
 
 
-def _search_grid(low: float, high: float) -> Any:
+def search_grid(low: float, high: float) -> Any:
     parts: list[Any] = [[low, high, 0.0]]
     for anchor in {low, high, 0.0}:
         parts += [anchor - _DISTANCES, anchor + _DISTANCES]
@@ -48,7 +48,7 @@ def _brackets(f: Callable[[Any], Any], grid: Any, zooms: int = 3) -> Iterator[tu
                 yield from _brackets(f, np.linspace(seen[0][0], x, 24), zooms - 1)
 
 
-def _root_between(f: Callable[[Any], Any], left: float, right: float, jumps: bool) -> float | None:
+def root_between(f: Callable[[Any], Any], left: float, right: float) -> float | None:
     at_left, at_right = float(f(left)), float(f(right))
     if not np.sign(at_left) * np.sign(at_right) <= 0:
         return None
@@ -57,17 +57,7 @@ def _root_between(f: Callable[[Any], Any], left: float, right: float, jumps: boo
         middle = math.copysign(math.sqrt(abs(left)) * math.sqrt(abs(right)), left)
         left, right = (middle, right) if np.sign(f(middle)) == np.sign(at_left) else (left, middle)
     found = brentq(lambda x: float(np.clip(f(x), -1e300, 1e300)), left, right, xtol=1e-305, rtol=1e-15, maxiter=500)
-    if not jumps and _is_jump(f, found, bound):
-        return None
     return float(found) if abs(f(found)) <= bound else None  # otherwise it is a pole
-
-
-def _is_jump(f: Callable[[Any], Any], x: float, height: float) -> bool:
-    """Whether f changes as much right beside x as over a thousand times that distance, and is not 0 there."""
-    far_left, left, here, right, far_right = f(x + (abs(x) or 1e-290) * np.array([-1e-7, -1e-10, 0, 1e-10, 1e-7]))
-    return bool(
-        min(abs(left), abs(here), abs(right)) > 1e-9 * height and 2 * abs(right - left) > abs(far_right - far_left)
-    )
 
 
 def first_root(
@@ -76,27 +66,25 @@ def first_root(
     low: float,
     high: float,
     otherwise: float | None = None,
-    *,
-    jumps: bool = True,
 ) -> float:
-    """The smallest x in [low, high] where a function changes sign; without `jumps`, by passing through 0.
+    """The smallest x in [low, high] where a function changes sign.
 
     With no lower bound, the search runs upwards from 0 and then downwards from 0.
     `rough` and `exact` are the same function: a quick version to search with, a careful one to finish.
     """
     if low == -math.inf and high > 0:
-        ahead = first_root(rough, exact, 0.0, high, math.nan, jumps=jumps)
+        ahead = first_root(rough, exact, 0.0, high, math.nan)
         found = (
-            -first_root(lambda x: rough(-x), lambda x: exact(-x), 0.0, math.inf, math.nan, jumps=jumps)
+            -first_root(lambda x: rough(-x), lambda x: exact(-x), 0.0, math.inf, math.nan)
             if math.isnan(ahead)
             else ahead
         )
         return _none(low, high, otherwise) if math.isnan(found) else found
-    grid = _search_grid(low, high)
+    grid = search_grid(low, high)
     if len(grid) > 1 and grid[0] == low and rough(low) == 0 and exact(low) == 0 and exact(grid[1]) != 0:
         return low
     for left, right in _brackets(rough, grid):
-        if (inside := _root_between(exact, left, right, jumps)) is not None:
+        if (inside := root_between(exact, left, right)) is not None:
             return inside
     if math.isfinite(high) and exact(high) == 0:
         return high

@@ -20,7 +20,12 @@ def equation(left: Any, right: Any) -> sp.Eq:
 
 @dataclass(frozen=True, init=False)
 class Step:
-    """One step of a derivation: a line of reason, and the equations that it leads to."""
+    """One step of a derivation: a line of reason, and the equations that it leads to.
+
+    >>> step = sc.Exponential("lambda").mean().steps[0]
+    >>> step.reason, step.equations
+    ('Mean of the law.', (Eq(T_0, 1/lambda),))
+    """
 
     reason: str
     equations: tuple[Any, ...]
@@ -59,7 +64,12 @@ class Step:
 
 @dataclass(frozen=True, init=False)
 class Condition:
-    """Where a formula holds. Calls check `relation`; with None, `reason` is only a remark."""
+    """Where a formula holds. Calls check `relation`; with None, `reason` is only a remark.
+
+    >>> sc.Formula("1/(1 - p)", conditions=[sc.Condition("p < 1", "some attempts must succeed")])(p=2)
+    Traceback (most recent call last):
+    symcore.errors.SymcoreError: f is not valid at p = 2: some attempts must succeed (p < 1).
+    """
 
     relation: Any
     reason: str

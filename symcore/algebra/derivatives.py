@@ -175,7 +175,7 @@ def switches(function: sp.Expr, u: sp.Symbol) -> list[sp.Basic]:
 
 def switch_point(test: Any, u: sp.Symbol) -> tuple[sp.Expr, bool] | None:
     """The point at which a comparison switches, and whether it holds above that."""
-    slope, intercept = line(test.gts - test.lts, u) or (sp.S.Zero, None)
+    slope, intercept = line(test.gts - test.lts, u) or (sp.S.Zero, sp.S.Zero)
     return (tidy(-intercept / slope), bool(slope > 0)) if slope.is_number and slope != 0 else None
 
 

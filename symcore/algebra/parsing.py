@@ -71,6 +71,9 @@ def parse(value: Value) -> sp.Expr:
 
     Floats become the decimals that were typed. Every name is a parameter: a plain
     `sympy.Symbol` with no assumption, so that equal names are equal parameters.
+
+    >>> sc.parse("2lambda*(1 - 0.1)")
+    9*lambda/5
     """
     if isinstance(value, str):
         return _parse_text(value, relation=False)

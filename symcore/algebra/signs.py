@@ -43,7 +43,7 @@ def _normal(expr: sp.Expr) -> tuple[int, sp.Expr, sp.Expr]:
     """(s, rest, q) such that `expr` has the sign of s·(rest - q), with numbers kept out of the rest."""
     constant, rest = expr.as_coeff_Add()
     factor, rest = rest.primitive() if rest.is_Add else rest.as_coeff_Mul()
-    pieces = []
+    pieces: list[sp.Expr] = []
     for base, power in (piece.as_base_exp() for piece in sp.Mul.make_args(rest)):
         is_turned = base.is_Add and power.is_odd and base.could_extract_minus_sign()
         factor, pieces = -factor if is_turned else factor, [*pieces, (-base if is_turned else base) ** power]

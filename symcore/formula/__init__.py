@@ -94,7 +94,7 @@ class Formula(Operators):
             return self.diff(*parameter, *more)
         symbol = self._symbol(parameter)
         if more and isinstance(more[0], Integral):
-            if not 1 <= more[0] <= _HIGHEST_DERIVATIVE:
+            if not 1 <= int(more[0]) <= _HIGHEST_DERIVATIVE:
                 raise SymcoreError(f"The order of a derivative must be from 1 to {_HIGHEST_DERIVATIVE}, not {more[0]}.")
             return self.diff(symbol, *[symbol] * (int(more[0]) - 1), *more[1:])
 
@@ -202,7 +202,11 @@ class Formula(Operators):
     # Pictures and print
 
     def latex(self, steps: bool = False, notation: Notation = "en") -> str:
-        """Math-mode LaTeX of the result, or of the whole derivation."""
+        r"""Math-mode LaTeX of the result, or of the whole derivation.
+
+        >>> print(sc.Formula("mu/(lambda + mu)", "K_G").latex())
+        K_{G} = \frac{\mu}{\lambda + \mu}
+        """
         from symcore.display.typesetting.derivation import formula_latex
 
         return formula_latex(self.plain, steps=steps, notation=notation)
@@ -243,7 +247,11 @@ class Formula(Operators):
         notation: Notation = "en",
         **named: Any,
     ) -> Any:
-        """Draw the formula over `span` of one parameter; a list among the values gives a family of curves."""
+        """Draw the formula over `span` of one parameter; a list among the values gives a family of curves.
+
+        >>> len(sc.Formula("exp(-lambda*t)").plot("t", (0, 100), lambda_=[0.01, 0.02]).lines)
+        2
+        """
         from symcore.display.plots.curves import plot
 
         name, given = resolve(parameter, self.accepts), self._by_name(values, named)
@@ -253,7 +261,10 @@ class Formula(Operators):
     def plot_sensitivities(
         self, values: Values = None, /, *, ax: Any = None, notation: Notation = "en", **named: Any
     ) -> Any:
-        """Draw the parameters ranked by how much they move the result."""
+        """Draw the parameters ranked by how much they move the result.
+
+        >>> axes = sc.Formula("mu/(lambda + mu)").plot_sensitivities(lambda_=0.01, mu=1)
+        """
         from symcore.display.plots.curves import plot_sensitivities
 
         return plot_sensitivities(self, self._by_name(values, named), ax=ax, notation=notation)

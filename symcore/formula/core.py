@@ -43,6 +43,7 @@ class Core(Carrier):
     """The content of a `Formula`. It is held in plain symbols, and shown in the caller's."""
 
     _eventual: "Callable[[], Any] | Core | None" = None
+    _conditions: Conditions
     _exact: Any = None
     _in_decimals = False
     origin = Origin()
@@ -186,7 +187,7 @@ class Core(Carrier):
             raise SymcoreError(
                 "This is worked out from an approximation. Do the same with its exact formula to compare."
             )
-        return self if self._exact is None else self._exact  # type: ignore[no-any-return]
+        return self if self._exact is None else self._exact
 
     def replace(
         self,
@@ -300,7 +301,7 @@ class Core(Carrier):
         `limit` relies on it. `level` is called only then, and raises a `SymcoreError` where there is no such limit.
         """
 
-        def eventual() -> Self:
+        def eventual() -> Core:
             final = type(self)(level()).plain
             # The time may be a parameter of the model too, and then nothing is known of the limit.
             others = [
@@ -326,5 +327,5 @@ class Core(Carrier):
         if isinstance(self._eventual, Core | None):
             return self._eventual  # type: ignore[return-value]
         with suppress(SymcoreError), at_work():
-            return self._eventual()  # type: ignore[no-any-return]
+            return self._eventual()
         return None

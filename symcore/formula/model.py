@@ -50,7 +50,7 @@ def carrying(function: _Function) -> _Function:
 
 
 def restored(model: Model, value: _Value) -> _Value:
-    """For a property, which `Model` does not wrap: a SymPy value, or a tuple or a mapping of them, in the given symbols."""
+    """For a property, which is not wrapped: a SymPy value, or a tuple or a mapping of them, in the given symbols."""
     inputs = model._handed_on()
     if is_at_work() or not inputs.symbols:
         return value

@@ -150,6 +150,18 @@ def test_a_measure_in_time_tends_to_its_long_run_level(duplex, kind):
     assert duplex.reliability("t", kind=kind).subs(lambda_=1).limit("t", "oo").expr == 0
 
 
+def test_a_renewal_process_tends_to_its_long_run_levels():
+    model = sc.Renewal(sc.Weibull(2, 1000), sc.Lognormal(1, 0.5))
+    assert model.availability("t").limit("t", "oo")() == model.availability()()
+    rate = sc.Renewal(sc.Weibull(2, 1000)).expected_failures("t") / "t"
+    assert rate.limit("t", "oo")() == pytest.approx(0.00112838, abs=5e-9)
+
+
+def test_a_time_that_is_also_a_parameter_has_no_declared_limit():
+    K = sc.MarkovChain({(0, 1): "1/T", (1, 0): "1/T"}, up=[0], start=0).availability("T")
+    assert K.limit("T", "oo")() == pytest.approx((1 + math.exp(-2)) / 2)
+
+
 def test_what_only_fades_is_not_taken_for_zero(duplex):
     gap = duplex.availability("t", kind="implicit") - duplex.availability()
     with pytest.raises(sc.SymcoreError, match="No sure limit"):

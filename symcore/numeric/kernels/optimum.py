@@ -84,8 +84,8 @@ class _Search:
                 self._outwards(anchor, side * np.append(10**-steps, 1 / far), low, high)
         self._visit(np.array([x * (1 + nudge) for x in marks for nudge in (-1e-9, 0, 1e-9)]))
         self._sort()
-        gaps = np.flatnonzero(np.abs(np.diff(self.y)) > 0) if np.isfinite(self.y).any() else []
-        if not len(gaps):
+        gaps = np.flatnonzero(np.abs(np.diff(self.y)) > 0)
+        if not len(gaps) or not np.isfinite(self.y).any():
             return
         # Only near the top can a peak that lies between two points matter.
         finite = self.y[np.isfinite(self.y)]

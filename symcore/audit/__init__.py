@@ -162,10 +162,10 @@ class _Trial:
         if self._needs_mesh and self._variable:
             self._time *= 0.9983  # off any corner, where the two sides of an equation may take different limits
             self._numbers[self._variable] = np.float64(self._time)
-        horizon = self._time * (8 if only_transforms and self._needs_mesh else 1)
+        horizon = self._time * (25 if not self._needs_mesh else 8 if only_transforms else 1)
         variables = {each for one in (*reading.definitions.values(), *reading.flows.values()) for each in one.variables}
         trial = dict.fromkeys({*variables, sp.Symbol("tau")}, 0.62 * self._time) | {_T: self._time}
-        trial |= {_S: (25 if self._needs_mesh else 1) / horizon, _HORIZON: horizon}
+        trial |= {_S: 25 / horizon, _HORIZON: horizon}
         free = {key: np.float64(value) for key, value in trial.items() if key not in reading.definitions}
         self._numbers = free | self._numbers
 

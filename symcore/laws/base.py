@@ -199,7 +199,7 @@ class Law(Model):
             expr,
             name,
             title=title,
-            steps=[Step(f"{title} of the law.", equation(name, expr))],
+            steps=[Step("For this law", equation(name, expr))],
             conditions=[*self.conditions, *conditions],
             accepts=self.parameters,
             form=form,

@@ -124,5 +124,5 @@ def first_fall(tails: Tails, at_start: Tails, t: sp.Symbol, level: sp.Expr) -> s
         # Equal to fit − level, but it keeps its digits whether the level is near 0 or near 1.
         return fit * (1 - level) - failed * level
 
-    found = for_sympy(root(excess(*tails), t, name="t_gamma", otherwise=sp.oo))
-    return found if at_start[1] == 0 else sp.Piecewise((0, comparable(excess(*at_start) < 0)), (found, True))
+    found = for_sympy(root(excess(*tails), t, name="t_num", otherwise=sp.oo))
+    return found if at_start[1] == 0 else sp.Piecewise((0, comparable(at_start[0] < level)), (found, True))

@@ -33,6 +33,7 @@ FORMULAS = {
     "rates that vary": lambda: AGEING.availability("t"),
     "process": VERIFIED.availability,
     "process in time": lambda: VERIFIED.availability("t"),
+    "no way back": sc.Process.semi_markov({(0, 1): 1, (1, 0): 1}, {0: sc.Weibull(2, 30), 1: 1}, up=[0], start=0).mttf,
     "network": NETWORK.success_probability,
     "drift": lambda: DRIFT.unreliability(6),
     "life": DRIFT.life,

@@ -5,8 +5,8 @@ it concerns. It needs Linux or macOS, and takes a few minutes. The exit status i
 """
 
 import importlib
+import io
 import multiprocessing
-import os
 import sys
 import warnings
 from importlib.machinery import SourceFileLoader
@@ -187,7 +187,7 @@ def derive(pipe, paper, file, old, new):
 
     SourceFileLoader.get_code = get_code
     warnings.simplefilter("ignore")
-    sys.stderr = open(os.devnull, "w")
+    sys.stderr = io.StringIO()
     import symcore as sc
 
     start = sc.Report.__init__

@@ -249,6 +249,11 @@ def _work_the_example(page: sc.Report) -> None:
         f"By (4), the requirement is met once `T_s` is at most {strict.solve('T_s', REQUIRED)(without_repair):.4f} h, "
         f"or once `T_c` is {strict.solve('T_c', REQUIRED)(without_repair):.3f} h instead of 8."
     )
+    page.text("The best period of the checks has a closed form. By (4) it is")
+    free = {name: value for name, value in without_repair.items() if name != "T_c"}
+    best = strict.maximize("T_c")
+    page.formula(best, free, steps=False, provenance="ours", export="best_period_of_checks")
+    compare(page, "The best period by (4)", best(free), route.best_period(point | {"T_r": np.inf}))
     page.figure(
         lambda notation: blind.plot_sensitivities(point, notation=notation),
         "Ours: how much each parameter moves `K_G` by (2), at `P1 = 0.9`",

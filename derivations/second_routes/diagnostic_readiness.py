@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import optimize
 
 from derivations.second_routes import Reference, sample_mean
 
@@ -16,6 +17,13 @@ def availability(x: Inputs) -> Reference:
     hidden = 1 / (1 / x["T_r"] + (1 - miss) / x["T_c"])
     failed = hidden + hidden / x["T_c"] * (miss * x["T_s"] + (1 - miss) * x["T_d"])
     return Reference(x["T_f"] / (x["T_f"] + pauses + failed), "the mean parts of a cycle between failures")
+
+
+def best_period(x: Inputs) -> Reference:
+    found = optimize.minimize_scalar(
+        lambda period: -float(availability({**x, "T_c": period}).value), (5, 10), tol=1e-10
+    )
+    return Reference(found.x, "a search for the greatest availability", 1e-5)
 
 
 def simulated_availability(x: Inputs, *, periodic: bool = False, shape: float | None = None) -> Reference:

@@ -79,7 +79,7 @@ class HazardCurves(_OwnCurves):
     """P(t) = exp(−∫₀ᵗ λ), with λ given."""
 
     _given = "hazard"
-    _demand = "the hazard must be defined, not negative, and integrable at 0"
+    _demand = "the hazard must be defined, not negative and integrable at 0, and leave no unit alive at `end`"
 
     @cached_property
     def _spent(self) -> sp.Expr:

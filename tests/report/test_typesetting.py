@@ -48,6 +48,7 @@ def test_every_paper_is_found():
     assert len(PAPERS) >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("notation", ["en", "ru"])
 @pytest.mark.parametrize("name", PAPERS)
 def test_papers(name, notation, tmp_path):

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import count
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -20,6 +19,7 @@ from symcore.errors import SymcoreError
 
 _DEPTHS = (1, 2, 3, 5, 8)
 _MOST_CASES = 60
+_MOST_WORK = 20_000
 _CASES_BEFORE_NO_BORDERS = 25  # after so many, a border such as a = b is left to a condition
 _LARGEST_WITH_BORDERS = 400
 
@@ -208,12 +208,14 @@ class _Cases:
     symbol: sp.Symbol
     side: int
     assumed: Facts | None
-    tried: Iterator[int] = field(default_factory=count)
+    tried: int = 0
+    work: int = 0
 
     def answer(self, expr: sp.Expr, point: sp.Expr, facts: Facts) -> Answer:
         if self.symbol not in expr.free_symbols:
             return Answer(expr)
-        if (tried := next(self.tried)) > _MOST_CASES:
+        self.tried += 1
+        if self.tried > _MOST_CASES or self.work > _MOST_WORK:
             raise Unsure
         try:
             return self._in_one_case(expr, point, facts)
@@ -223,9 +225,8 @@ class _Cases:
         answers: dict[Signs, Answer] = {}
         failure = Unsure()
         for group in groups:
-            skips_borders = (
-                self.assumed is None or tried > _CASES_BEFORE_NO_BORDERS or size(expr) > _LARGEST_WITH_BORDERS
-            )
+            is_long = self.tried > _CASES_BEFORE_NO_BORDERS or self.work > _MOST_WORK / 3
+            skips_borders = self.assumed is None or is_long or size(expr) > _LARGEST_WITH_BORDERS
             if (self.assumed and not self.assumed.signs(level) & group) or (group == ZERO and skips_borders):
                 continue
             try:
@@ -270,6 +271,8 @@ class _Cases:
                 raise
             except Unsure:
                 break
+            finally:
+                self.work += expansion.arithmetic.work
             if value is sp.nan:
                 raise Unreal
             value = value if value.is_Atom else simplified(value, facts)

@@ -107,6 +107,7 @@ class Arithmetic:
     def __init__(self, facts: Facts, depth: int) -> None:
         self.facts, self.depth = facts, depth
         self._steps = 0
+        self.work = 0  # the sizes of all the coefficients that it has written, added up
         self._growths: dict[Scale, int | Undecided] = {}
 
     def group(self, expr: sp.Expr, *groups: Signs) -> Signs:
@@ -211,6 +212,7 @@ class Arithmetic:
         return self._trimmed(terms, errors)
 
     def _trimmed(self, terms: list[tuple[Scale, sp.Expr]], errors: list[Scale]) -> Series:
+        self.work += sum(size(coefficient) for _, coefficient in terms)
         kept: list[Scale] = []
         for error in dict.fromkeys(errors):
             if not any(self._is_surely(error, other, -1, 0) for other in kept):

@@ -13,7 +13,7 @@ from symcore.algebra.decimals import in_decimals
 from symcore.algebra.derivatives import for_sympy
 from symcore.algebra.implicit import Call, Fading
 from symcore.algebra.naming import Definitions, name_repeated_parts
-from symcore.algebra.parsing import Value, parameters_of, parse
+from symcore.algebra.parsing import Value, in_order, parameters_of, parse
 from symcore.algebra.signs import Facts
 from symcore.errors import SymcoreError
 from symcore.formula.inputs import Carrier, Inputs, at_work, is_at_work, warn_of_look_alikes
@@ -304,9 +304,8 @@ class Core(Carrier):
         def eventual() -> Core:
             final = type(self)(level()).plain
             # The time may be a parameter of the model too, and then nothing is known of the limit.
-            others = [
-                sp.Symbol(name) for name in self.parameters if name in final.accepts or not time.has(sp.Symbol(name))
-            ]
+            names = in_order({*self.parameters} - {*parameters_of(time)} | final.accepts & {*parameters_of(time)})
+            others = map(sp.Symbol, names)
             expr = final.forms.manageable + Call(Fading("o", uuid4().hex), time, *others)
             conditions = [*self._conditions, *final._conditions]
             return type(self)(expr * time if cumulative else expr, conditions=conditions, accepts=self.accepts)

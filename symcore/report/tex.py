@@ -34,6 +34,9 @@ _MACROS = {
     r"\FitBox": r"""% Shrinks a picture or a word that is wider than the line.
 \providecommand{\FitBox}[1]{\begingroup\sbox0{#1}%
   \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\endgroup}""",
+    r"\Room": r"""% Starts a new page unless there is room for #1 lines.
+\providecommand{\Room}[1]{\par\vspace{0pt plus#1\baselineskip}\penalty-100\vspace{0pt plus-#1\baselineskip}%
+  \vspace{#1\baselineskip}\penalty9999\vspace{-#1\baselineskip}}""",
     r"\Origin": r"\providecommand{\Origin}[1]{{\footnotesize\textsf{#1}}}",
 }
 
@@ -80,7 +83,8 @@ def _title(page: Page) -> str:
 def _element(element: Element | None, following: Element | None, name: str) -> str:
     match element:
         case Heading(words):
-            return f"\\section{{\\raggedright {_line(words, 16)}}}\n\n"
+            room = "\\Room{9}\n" if isinstance(following, Table) else ""  # a long table may break before its first row
+            return f"{room}\\section{{\\raggedright {_line(words, 16)}}}\n\n"
         case Paragraph(words, lead):
             # An empty line before a display would part it from the words that introduce it.
             opening = rf"\medskip\noindent\textbf{{\boldmath {_line(lead)}}} " if lead else ""
@@ -141,8 +145,13 @@ def _display(display: Display) -> str:
         if len(lines) == 1:
             blocks.append(f"\\begin{{equation*}}\n{_single(group[0])}{ending}\n\\end{{equation*}}")
         else:
-            blocks.append(f"\\begin{{align*}}\n{stacked(lines)}{ending}\n\\end{{align*}}")
+            blocks.append(f"\\begin{{align*}}\n{_last_two_together(stacked(lines))}{ending}\n\\end{{align*}}")
     return "\n".join(blocks)
+
+
+def _last_two_together(rows: str) -> str:
+    """No page starts with the last line of a display."""
+    return re.sub(r"\\\\(?=(\[\w+\])?\n.*\Z)", r"\\\\*", rows)
 
 
 def _single(equation: Equation) -> str:

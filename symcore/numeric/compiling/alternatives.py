@@ -1,6 +1,7 @@
 """Other ways to write an expression, each of which keeps its digits somewhere that the original does not."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import sympy as sp
 
@@ -34,6 +35,7 @@ def _of_sum(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
         return
     yield from exponential_forms(total, most_nodes)
     yield compact(total)
+    yield from _by_ratio(total)
     # A factor such as 1 - p is near 1 as well.
     factors = [part for term in total.args for part in _bases(term) if part.is_Add and 1 in part.args]
     if factors:
@@ -45,6 +47,17 @@ def _of_sum(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
             names = {leaf: sp.Dummy(f"q{n}") for n, leaf in enumerate(offsets)}
             shifted = compact(_with(total, {leaf: 1 + name for leaf, name in names.items()}))
             yield shifted.xreplace({name: offsets[leaf] for leaf, name in names.items()})
+
+
+def _by_ratio(total: sp.Expr) -> Iterator[sp.Expr]:
+    """c·x^p - c·y^p as c·y^p·((x/y)^p - 1)."""
+    first, second = (sp.Mul.make_args(term) for term in total.as_two_terms())
+    for a, b in product(first, second):
+        if len(total.args) == 2 and a.is_Pow and b.is_Pow and a.exp == b.exp and not a.exp.is_Integer:
+            weight = sp.Mul(*first) / a
+            if weight + sp.Mul(*second) / b == 0:
+                near = weight * b * expm1(a.exp * log1p(compact((a.base - b.base) / b.base)))
+                yield if_negative(_HAIR - sp.Min(a.base, b.base, evaluate=False), near, total)
 
 
 def _is_high_power(expr: sp.Expr) -> bool:

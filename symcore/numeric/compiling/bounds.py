@@ -21,7 +21,7 @@ from symcore.numeric.tape import ADD, SUB, Tape
 
 ROUNDING = 2.0**-53
 _MOST_ROUNDINGS = 4e6  # half of the error that exports allow
-_OF_A_SOLVER, _OF_A_TAPE = 50, 32
+_OF_A_SOLVER, _OF_A_TAPE = 20, 32
 _UNDERFLOW, _LARGEST = 1e-300, 1e300
 
 # The most by which a function magnifies the relative error of an argument, over the range of doubles.
@@ -103,7 +103,7 @@ class Bounding:
         operation, places, payload = instruction
         operands, errors = [self._values[i] for i in places], [self._errors[i] for i in places]
         if operation == "best":
-            return self._best(operands, errors)
+            return self._best(operands, errors) if len(operands) > 1 else (operands[0], errors[0])
         test = program.instructions[places[0]] if operation == "where" else None
         if test and test.payload is if_negative and (sign := self._traits[self._values[test.operands[0]]].sign):
             return operands[1 if sign < 0 else 2], errors[1 if sign < 0 else 2]

@@ -19,6 +19,7 @@ from symcore.algebra.implicit import Call
 from symcore.numeric.compiling.alternatives import alternatives
 from symcore.numeric.compiling.bounds import Bounding
 from symcore.numeric.compiling.program import lower
+from symcore.numeric.compiling.shares import other_share
 from symcore.numeric.compiling.stable import best, gammainc, gammaincc, regularised
 from symcore.numeric.running.float_arithmetic import constant, run_plain
 
@@ -40,6 +41,8 @@ def careful(
     def simplified(part: sp.Basic) -> sp.Basic | None:
         if isinstance(part, Call | sp.Integral):
             return solved.setdefault(part, sp.Dummy(f"solved {len(solved)}"))
+        if part.is_Add and (both := _by_either_share(part)):
+            return reduce(best, (sp.Add(*(rebuild(x, simplified) for x in sp.Add.make_args(form))) for form in both))
         if isinstance(part, HiddenCases):
             return rebuild(part.revealed, simplified)
         if isinstance(part, sp.lowergamma | sp.uppergamma):
@@ -51,7 +54,21 @@ def careful(
         return expr
     known = [each for each in nonnegative if not each.has(Call, sp.Integral)]
     chosen = _Chooser(bare, known, roundings or {}, most_nodes, most_forms).rewritten(bare, 0)
-    return expr if chosen is bare else rebuild(chosen, {name: node for node, name in solved.items()}.get)
+    return (
+        expr
+        if chosen is bare and not bare.has(best)
+        else rebuild(chosen, {name: node for node, name in solved.items()}.get)
+    )
+
+
+def _by_either_share(total: sp.Expr) -> list[sp.Expr]:
+    """K - q also as (1 - q) - U, which keeps its digits where both are near 1; or U alone, for 1 - K."""
+    for term in total.args:
+        weight, call = term.as_coeff_Mul()
+        if (other := other_share(call)) is not None:
+            rest = total - term + weight
+            return [-weight * other] if rest == 0 else [total, best(rest) - weight * other]
+    return []
 
 
 @lru_cache(maxsize=512)
@@ -118,6 +135,12 @@ class _Chooser:
             if kept and np.sum((error > _FAIR) & (better < error / 100) & (better < 100 * _FAIR)) < _FEW:
                 break
             kept, error = [*kept, form], better
+        # What served before must still serve, even if the original then has to stand alone.
+        if np.sum((self._error(first) < _FAIR) & (error > 100 * _FAIR)) >= _FEW:
+            serving = [
+                form for form in forms if not np.any((self._error(first) < _FAIR) & (self._error(form) > 100 * _FAIR))
+            ]
+            kept[-1] = min(serving, key=lambda form: _loss(self._error(form)))
         return reduce(best, kept)
 
     def _is_sound(self, expr: sp.Expr) -> bool:

@@ -12,11 +12,12 @@ import sympy as sp
 
 from symcore.algebra.compact import Writer
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, coefficients
-from symcore.numeric.compiling.stable import exp_difference, expm1, exprel
+from symcore.numeric.compiling.stable import exp_difference, expm1, exprel, if_negative, magnitude
 
 _Terms = dict[sp.Expr, sp.Expr]  # {exponent: coefficient}
 
 _MOST_TERMS, _HIGHEST_ORDER, _LONGEST_WEIGHT = 64, 6, 300
+_I = sp.Dummy("i")  # the imaginary unit, as a variable of the ring
 
 
 def exponential_forms(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
@@ -25,6 +26,9 @@ def exponential_forms(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
         if len(terms := _terms(total)) < 2:
             return
         series = _Series(terms)
+        if _I in series.ring.atoms:
+            yield series.near_zero(total)
+            return
         if len(series.nodes) <= most_nodes:
             yield series.newton(series.nodes)
             if 0 in terms and len(terms) > 2:
@@ -37,8 +41,11 @@ def exponential_forms(total: sp.Expr, most_nodes: int) -> Iterator[sp.Expr]:
 def _terms(expr: sp.Expr) -> _Terms:
     if isinstance(expr, sp.exp):
         return {expr.args[0]: sp.S.One}
+    if isinstance(expr, sp.cos | sp.sin):
+        weight = sp.S.Half if isinstance(expr, sp.cos) else -_I / 2
+        return {_I * expr.args[0]: weight, -_I * expr.args[0]: weight.subs(_I, -_I)}
     is_power = expr.is_Pow and expr.exp.is_Integer and 0 < expr.exp <= 16
-    if not (expr.is_Add or expr.is_Mul or is_power) or not expr.has(sp.exp):
+    if not (expr.is_Add or expr.is_Mul or is_power) or not expr.has(sp.exp, sp.cos, sp.sin):
         return {sp.S.Zero: expr}
     parts = [_terms(part) for part in ([expr.base] * expr.exp if is_power else expr.args)]
     if expr.is_Add:
@@ -73,6 +80,7 @@ class _Series:
             for place, atom in enumerate(self.ring.atoms)
             if _is_root(atom) and not any(map(_is_root, atom.base.atoms(sp.Pow)))
         ]
+        self.roots += [(place, self.ring.whole(-1)) for place, atom in enumerate(self.ring.atoms) if atom == _I]
         self.exponents = {x: self.ring.quotient(x) for x in terms}
         self.parts = self._by_powers_of_time(terms) or [(x, 0, self.ring.quotient(c), c) for x, c in terms.items()]
         counts = {x: 1 + max(k for y, k, *_ in self.parts if y == x) for x, *_ in self.parts}
@@ -111,6 +119,13 @@ class _Series:
             yield sp.Add(*moments, *(c * _remainder(order - k, x) for x, k, _, c in self.parts))
             if moment != 0:
                 return
+
+    def near_zero(self, total: sp.Expr) -> sp.Expr:
+        """For a sum that oscillates: its power series while all exponents are small, and itself beyond."""
+        moments = self._weights([self.ring.whole(0)] * (len(self.nodes) + 13))
+        reach = sp.Max(*(magnitude(x.subs(_I, 1)) for x in self.exponents if x != 0), evaluate=False)
+        series = sp.Add(*(moment / factorial(order) for order, moment in enumerate(moments)))
+        return if_negative(reach - sp.Rational(1, 4), series, total)
 
     def _weights(self, nodes: Sequence[Quotient]) -> Iterator[sp.Expr]:
         """The sum with exp(s) replaced by 1, by (s - nodes[0]), by (s - nodes[0])(s - nodes[1]), and so on."""

@@ -100,7 +100,7 @@ OPERATIONS: dict[str, Operation] = {
     "exprel_minus_one": Operation(exprel_minus_one, lambda x: _exprel(x) - 1, stable.exprel_minus_one, 20),
     # These three come only from `careful` and `bounds`, whose programs run in floating point.
     "exp_difference": Operation(exp_difference, lambda *_: NAN, stable.exp_difference, 100),
-    "best": Operation(lambda first, _: first, lambda first, _: first, stable.best),
+    "best": Operation(lambda first, *_: first, lambda first, *_: first, stable.best),
     "surer": Operation(lambda error, other: np.isnan(other) | (error <= other), _comparison(-1, 0)),
     "loggamma": Operation(special.gammaln, arb.lgamma, sp.loggamma, 20),
     "polygamma": Operation(special.polygamma, _polygamma, sp.polygamma, 20),

@@ -9,6 +9,7 @@ from symcore.algebra.building import rebuild, size
 from symcore.algebra.compact import compact
 from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call
+from symcore.numeric.compiling.shares import other_share
 
 
 def _head(name: str) -> Any:
@@ -17,7 +18,7 @@ def _head(name: str) -> Any:
 
 expm1, log1p, exprel, exprel_minus_one = map(_head, ("expm1", "log1p", "exprel", "exprel_minus_one"))
 gammainc, gammaincc = _head("gammainc"), _head("gammaincc")
-best = _head("best")  # of two equal expressions, the one whose rounding error turns out smaller
+best = _head("best")  # of two equal expressions, the one whose error turns out smaller; of one, brackets round it
 exp_difference = _head("exp_difference")  # the divided difference of exp over its arguments
 magnitude = _head("magnitude")  # SymPy's Abs would bring in real and imaginary parts
 # Of (x, yes, no), where either serves at x = 0. A Piecewise would multiply the branches of any around it.
@@ -78,10 +79,16 @@ def _complement(total: sp.Add) -> sp.Expr | None:
         factors = sp.Mul.make_args(term)
         for factor in factors:
             weight = sp.Mul(*(other for other in factors if other is not factor))
-            if factor.func in MINUS_ONE and -weight in total.args:
+            if -weight in total.args and (offset := _minus_one(factor)) is not None:
                 rest = [other for other in total.args if other not in (term, -weight)]
-                return _rewrite(sp.Add(_rewrite(weight * MINUS_ONE[factor.func](*factor.args)), *rest))
+                return _rewrite(sp.Add(_rewrite(weight * offset), *rest))
     return None
+
+
+def _minus_one(factor: sp.Expr) -> sp.Expr | None:
+    if factor.func in MINUS_ONE:
+        return MINUS_ONE[factor.func](*factor.args)
+    return None if (other := other_share(factor)) is None else -other
 
 
 def _conjugate(total: sp.Add) -> sp.Expr | None:

@@ -169,7 +169,8 @@ def formula(source: Source, name: str) -> str:
     with suppress(CannotHold):
         text = _in_one_cell(source, exprs[0], 0, checks_digits=False)
         warn(
-            f"One cell has no room to check the digits of {source.name}, so it may lose them unnoticed. "
+            f"One cell has no room to check the digits of {source.name}: with the check, it would pass Excel's "
+            f"{_LONGEST_FORMULA:,} characters. Without, its value may be wrong where terms cancel. "
             "Export it to 'xlsx' or 'excel-sheet', which do check."
         )
         return text

@@ -100,7 +100,7 @@ def _function(source: Source, name: str, expr: sp.Expr) -> str:
         inner = [_defined(f"[value, bound] = {name}_bounded({listed})", steps)]
         steps = [f"value = {name}_trusted({', '.join([f'@{name}_bounded', *arguments])});"]
         header.append("So is a result of which rounding would leave fewer than nine digits.")
-    undefined = "if any(isnan(value(:))), error('the formula is undefined at these values'); end"
+    undefined = "if any(isnan(value(:))), error('undefined here, or a step underflows or overflows'); end"
     main = _defined(f"value = {name}({listed})", [*(f"% {line}" for line in header), *steps, undefined])
     return "\n\n".join([main, *inner, *needed(library, "".join([main, *inner]))]) + "\n"
 

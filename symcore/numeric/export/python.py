@@ -13,7 +13,7 @@ from typing import Any
 
 import sympy as sp
 
-from symcore.algebra.implicit import kind_of
+from symcore.algebra.implicit import Root, kind_of
 from symcore.numeric.compiling.implicit_nodes import as_kernel
 from symcore.numeric.compiling.program import captured
 from symcore.numeric.export.names import Names
@@ -54,7 +54,8 @@ _KEEPING_NAN = {
 _CHECKED = '''def _checked(value, failures=()):
     """A float or an array, and never a silent NaN."""
     if np.isnan(value).any():
-        raise ValueError(failures[0] if failures else "the formula is undefined at these values")
+        usual = "at these values the formula is undefined, or a step of it underflows or overflows"
+        raise ValueError(failures[0] if failures else usual)
     return np.array(value, dtype=float) if np.ndim(value) else float(value)'''
 
 _TRUSTED = '''def _trusted(bounded, *arguments):
@@ -73,8 +74,19 @@ _TRUSTED = '''def _trusted(bounded, *arguments):
         )
         steep = (np.abs(below - value) > error + of_below) & (np.abs(above - value) > error + of_above)
         if np.any(lost & ~(steep & ((below > value) != (above > value)))):
-            raise ValueError("rounding would leave fewer than nine digits at these values; symcore itself has them")
+            raise ValueError("rounding would leave fewer than nine digits at these values; call the formula in symcore")
     return value'''
+
+_LOCATED = '''def _located(root, equation, failures):
+    """The root, or NaN where the rounding error of its equation leaves it fewer than nine digits."""
+    function, *parameters = equation
+    lost = False
+    for side in (1 - 1e-9, 1 + 1e-9):
+        value, error = function(root * side, *parameters)
+        lost = lost | (np.abs(value) < error) & np.isfinite(root) & (root != 0)
+    if np.any(lost):
+        failures.append("rounding would leave the root fewer than nine digits; call the formula in symcore")
+    return np.where(lost, np.nan, root)'''
 
 _RUN = '''def _run(steps, count, inputs):
     """Run a table of steps, each an operation, its two operands and the place of its result."""
@@ -194,18 +206,22 @@ class _Python(Writer):
             options = ", ".join(f"{key}={self.shared.literal(value)}" for key, value in kernel.options)
             method = f"partial({method}, {options})"
         each_point = self.shared.kernel(points.each_point)
-        return f"{each_point}({method}, [{', '.join(texts)}], {kernel.sweep}, {self.failures})"
+        found = f"{each_point}({method}, [{', '.join(texts)}], {kernel.sweep}, {self.failures})"
+        if isinstance(getattr(node, "routine", None), Root) and self.failures != "None":
+            self.shared.parts["_located"] = _LOCATED
+            return f"_located({found}, {self._closure(node.operands[0], with_error=True)}, {self.failures})"
+        return found
 
-    def _closure(self, function: sp.Lambda) -> str:
+    def _closure(self, function: sp.Lambda, with_error: bool = False) -> str:
         outer = {symbol: self.known[symbol].text for symbol in captured(function)}
         own = {variable: self.names.temporary("u") for variable in function.variables}
         inner = _Python(self.shared, self.names, own | outer, implicit=True)
         inner.failures = "None"
         inner.nonnegative = [each for each in self.nonnegative if each.free_symbols <= outer.keys()]
-        (result,), name = inner.write([function.expr]), self.names.temporary("f")
+        results, name = inner.write([function.expr], with_errors=with_error), self.names.temporary("f")
         self.used |= inner.used
         self.lines.append(f"def {name}({', '.join((own | outer).values())}):")
-        self.lines += [f"    {line}" for line in (*inner.lines, f"return {result.text}")]
+        self.lines += [f"    {line}" for line in (*inner.lines, f"return {', '.join(each.text for each in results)}")]
         return f"({', '.join([name, *outer.values()])},)"
 
 

@@ -63,7 +63,7 @@ class Source:
                     found.append(bare.base if bare.is_Pow and bare.exp == -1 else bare)
         return list(dict.fromkeys(found))
 
-    def header(self, arguments: Sequence[str]) -> list[str]:
+    def header(self, arguments: Sequence[str], width: int = 96) -> list[str]:
         """Lines for a comment: what the function is, and which arguments have new names."""
         lines = [self.title or self.name]
         if self.forms.kind == "closed" and not self.forms.is_deferred and size(self.forms.shown) <= _LONGEST_QUOTED:
@@ -72,7 +72,7 @@ class Source:
             lines.append("This is not a closed form: it is solved numerically.")
         renamed = [f"{new} is {old}" for old, new in zip(self.parameters, arguments, strict=True) if new != old]
         lines += [f"Arguments: {', '.join(renamed)}."] if renamed else []
-        return [row for line in lines for row in textwrap.wrap(plain(line), 96, subsequent_indent="    ")]
+        return [row for line in lines for row in textwrap.wrap(plain(line), width, subsequent_indent="    ")]
 
 
 class Exportable(Protocol):

@@ -38,7 +38,7 @@ def workbook(source: Source, name: str, values: Mapping[str, object]) -> bytes:
     book = Workbook()
     front, steps = book.active, book.create_sheet("Steps")
     front.title = "Formula"
-    title, *notes = source.header(source.parameters)
+    title, *notes = (line.replace("**", "^") for line in source.header(source.parameters, width=1000))
     _add_row(front, title).font = Font(bold=True, size=14)
     _add_row(front, "")
     _add_row(front, "Input", "Value", "Name in formulas", bold=True)
@@ -69,7 +69,7 @@ def _last_steps(writer: _Column, source: Source, inputs: list[str]) -> tuple[str
     value, error = writer.result(source.forms.computed, source)
     value = value._replace(text=writer.assign(value.text))
     objections = [(f"NOT(ISNUMBER({name}))", f"type a number for {name}") for name in inputs]
-    objections += [*writer.breaches, (f"ISERROR({value.text})", "the formula is undefined at these values")]
+    objections += [*writer.breaches, (f"ISERROR({value.text})", "undefined here, or a step underflows or overflows")]
     if error is not None:
         objections.append((f"NOT({has_digits(value, error)})", "rounding would leave fewer than nine digits"))
     verdict = '""'

@@ -95,10 +95,11 @@ class Writer:
         value, *error = self._written(program, [message for _, message in breaches])
         return value, error[0] if error else None
 
-    def write(self, exprs: Sequence[sp.Expr]) -> list[Term]:
-        """Add the statements that the operands of a solver need, and return their terms."""
+    def write(self, exprs: Sequence[sp.Expr], with_errors: bool = False) -> list[Term]:
+        """Add the statements that the operands of a solver need. Return their terms, and then those of their errors."""
         bounding, outputs = self._bounded([self.rewritten(expr) for expr in exprs])
-        return self._written(bounding.program([bounding.value(output) for output in outputs]), [])
+        wanted = [*map(bounding.value, outputs), *map(bounding.error, outputs if with_errors else ())]
+        return self._written(bounding.program(wanted), [])
 
     def rewritten(self, expr: sp.Expr) -> sp.Expr:
         return careful(expr, self.nonnegative, self.roundings, self.most_nodes, self.most_forms)

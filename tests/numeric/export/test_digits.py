@@ -36,6 +36,8 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
         (sc.Formula("1 - p*exp(-a*t)"), [{"p": 1, "a": 1e-9, "t": 1e-3}, {"p": 0.5, "a": 1, "t": 9}]),
         (sc.Formula("1 - (1 - p)*(1 - q)*(1 - r)"), [{"p": 1e-12, "q": 1e-13, "r": 1e-14}]),
         (sc.Formula("exp(-a*t) - exp(-b*t)"), [{"a": 1e-9, "b": 2e-9, "t": 1e-3}]),
+        (1 - duplex.availability(kind="stepwise"), [rates]),
+        (sc.VerificationSchedule(sc.Weibull(2, 1000), 0.99).interval(), [{"k": 1}, {"k": 1e7}]),
         (sc.Formula("Phi(x + 1) - Phi(x)"), [{"x": 9}, {"x": -9}]),
     ]
     found = run(language, cases)
@@ -49,6 +51,7 @@ def test_exponents_may_meet_or_lie_far_apart(language, run):
     rows = [(1e-3, 1e-3, 1e-3, 100), (1e-9, 1, 1e-8, 100), (0.1, 0.1 + 1e-13, 0.4, 30), (1, 0.5, 1e-9, 1e7)]
     points = [dict(zip("abct", row, strict=True)) for row in rows]
     cases = [(failure, points), (sc.Formula("1 - 3*exp(-2*x^k) + 2*exp(-3*x^k)"), [{"x": 1e-5, "k": 2.5}])]
+    cases.append((sc.Renewal(sc.Gamma(3, "a")).expected_failures("t"), [{"a": 1e-4, "t": t} for t in (1, 1400, 1e5)]))
     assert run(language, cases) == [near([formula(point) for point in points]) for formula, points in cases]
 
 
@@ -56,8 +59,8 @@ def test_exponents_may_meet_or_lie_far_apart(language, run):
 def test_what_still_loses_its_digits_fails(language, run):
     cases = [
         (sc.Formula("x - atan(x)"), [{"x": 1e-9}, {"x": 1}]),
-        (sc.Formula("(x - sin(x))^2"), [{"x": 1e-9}, {"x": 1}]),
-        (sc.Formula("max(x - sin(x), 0)"), [{"x": 1e-9}, {"x": 1}]),
+        (sc.Formula("(x - atan(x))^2"), [{"x": 1e-9}, {"x": 1}]),
+        (sc.Formula("max(x - atan(x), 0)"), [{"x": 1e-9}, {"x": 1}]),
         (sc.Gamma(2.5, 1).hazard("x"), [{"x": 740}, {"x": 1}]),  # a ratio of two underflows
         (sc.Formula("log(Phi(-x))"), [{"x": 40}, {"x": 1}]),
         (sc.Formula("x^100/gamma(x)"), [{"x": 200}, {"x": 1}]),  # an overflow
@@ -82,6 +85,22 @@ def test_a_search_can_close_in_on_a_zero(language, run):
     best = brentq(exported(slope), 1, 100, xtol=1e-14)
     assert best == pytest.approx(availability.optimal_period()(), rel=1e-9)
     assert run(language, [(slope, [{"T": best}])]) == [[pytest.approx(0, abs=1e-16)]]
+
+
+def test_a_root_has_nine_digits_or_fails(duplex):
+    rate = (1 - duplex.availability(kind="stepwise")).solve("lambda", "q")
+    assert exported(rate)(1, 1e-15) == pytest.approx(2.2360680e-8, rel=1e-7)
+    time = duplex.reliability(kind="implicit").solve("t", "q")
+    assert exported(time)(1e-9, 1, 1 - 2.0**-30) == pytest.approx(2.0**-30 * (1 + 3e-9) / 2e-18 + 1, rel=1e-8)
+    blurred = exported(sc.Formula("x - atan(x)").solve("x", "q"))
+    assert blurred(0.1) == pytest.approx(brentq(lambda x: x - np.arctan(x) - 0.1, 0, 1), rel=1e-9)
+    with pytest.raises(ValueError, match="root fewer than nine digits"):
+        blurred(1e-18)
+
+
+def test_one_less_an_implicit_probability_is_solved_for_by_itself(duplex):
+    values = {"lambda": 1e-9, "mu": 1, "t": 10}
+    assert (1 - duplex.reliability(kind="implicit"))(values) == pytest.approx(duplex.unreliability()(values), rel=1e-12)
 
 
 def test_a_formula_that_cannot_cancel_carries_no_check(duplex):

@@ -22,7 +22,7 @@ def test_the_result_says_why_it_is_missing(computed, duplex):
         ["#N/A", "type a number for mu"],
         ["#N/A", "a rate cannot be negative (mu >= 0)"],
         ["#N/A", "rounding would leave fewer than nine digits"],
-        ["#N/A", "the formula is undefined at these values"],
+        ["#N/A", "undefined here, or a step underflows or overflows"],
     ]
 
 

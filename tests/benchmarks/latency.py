@@ -1,0 +1,130 @@
+"""Every measure of every model at ordinary inputs: the wait for its first value, and a sweep of 200 points.
+
+`python tests/benchmarks/latency.py PATTERN [LAWS]` lists each case whose source matches, with that many laws.
+"""
+
+import itertools
+import re
+import signal
+import statistics
+import sys
+import time
+import warnings
+
+import numpy as np
+import sympy as sp
+import zoo
+from harness import figure, header, row
+from scipy_loop import NoPeer, plain_function
+
+import symcore as sc
+
+VALUES = {"lambda": 1e-4, "nu": 2.5e-4, "s": 2e-4, "mu": 0.05, "eta": 0.25, "k": 2.5, "m": 1.5, "c": 1e4, "d": 2e4}
+VALUES |= {"p": 0.9, "q": 0.2, "t": 8760.0, "T": 4000.0, "tau": 24.0, "w": 1500.0, "u": 9.0, "sigma": 0.5, "gamma": 0.9}
+VALUES |= {"v": 7e-5, "x": 0.1, "z": 0.15, "L": 1.0, "n": 5.0, "alpha": 1e-3}
+SWEPT = ("t", "T", "gamma", "p", "alpha", "lambda", "c", "L")  # the first of these that a measure has
+POINTS, CUT_OFF, PEER_POINTS = 200, 20, 8
+
+
+def cases(family, laws):
+    """Each measure of each model, with up to `laws` choices of laws, taken in turn."""
+    models, measures = zoo.FAMILIES[family]
+    turns = {kind: itertools.cycle(choices) for kind, choices in zoo.LAWS.items()}
+    for model, measure in itertools.product(models, measures.split()):
+        text = f"{model}.{measure}"
+        kinds = set(re.findall(r"<(\w+)>", text))
+        for _ in range(min(laws, max((len(zoo.LAWS[kind]) for kind in kinds), default=1))):
+            yield zoo.filled(text, {kind: next(turns[kind]) for kind in kinds}.get, str)
+
+
+def seconds(work):
+    """CPU time: the least of a few runs if they are short."""
+    times = []
+    while len(times) < 5 and sum(times) < 0.03:
+        start = time.thread_time()
+        work()
+        times.append(time.thread_time() - start)
+    return min(times)
+
+
+def measure(source):
+    """The seconds to the first value, of a sweep, and of SciPy's loop; None for what does not exist."""
+    sp.core.cache.clear_cache()
+    start = time.thread_time()
+    formula = eval(source, {"sc": sc})
+    values = {name: VALUES[name] for name in formula.parameters}
+    formula(values)
+    yield time.thread_time() - start
+    name = next((name for name in SWEPT if name in values), formula.parameters[0])
+    sweep = np.linspace(values[name] / (POINTS if name == "t" else 2), values[name], POINTS)
+    found = formula(values | {name: sweep})
+    # As a slider would: at other values each time, so that no solver remembers the answer.
+    nudges = itertools.count(1)
+    yield seconds(lambda: formula({key: x * (1 - 1e-6 * next(nudges)) for key, x in (values | {name: sweep}).items()}))
+    yield _peer(formula, values, name, sweep, found)
+
+
+def _peer(formula, values, name, sweep, found):
+    """A slow loop is timed on a part of the points. It must agree, if only to five digits, at the last."""
+
+    def guess(root):
+        if not all(symbol.name in values and not symbol.is_Dummy for symbol in root.free_symbols):
+            raise NoPeer
+        return sc.Formula(root)({symbol.name: values[symbol.name] for symbol in root.free_symbols})
+
+    try:
+        function = plain_function(formula.forms.computed, [sp.Symbol(key) for key in values], guess)
+    except NoPeer:
+        return None
+    points = sweep if formula.kind == "closed" else sweep[:: -POINTS // PEER_POINTS]
+    with np.errstate(all="ignore"):
+        if not np.isclose(function(*values.values()), found[-1], rtol=1e-5, atol=1e-12):
+            return None
+        loop = seconds(lambda: [function(*(values | {name: x}).values()) for x in points])
+    return loop * POINTS / len(points)
+
+
+def timed(source):
+    def give_up(*_):
+        raise TimeoutError
+
+    times = []
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, CUT_OFF, 1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            times.extend(measure(source))
+    except TimeoutError:
+        times += [float("inf")] * (len(times) < 2)
+    except sc.SymcoreError:
+        pass
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    return (*times, None, None, None)[:3]
+
+
+def warm_up():
+    """Pay for the imports."""
+    for family in zoo.FAMILIES:
+        timed(next(cases(family, 1)))
+
+
+def main(laws=3):
+    warm_up()
+    titles = "Family", "Cases", "First value, ms: median", "Most", "Over 1 s", "Sweep, ms: median", "Most"
+    header(*titles, "With a peer", "Times as fast: median", "Least", "Slower")
+    for family in zoo.FAMILIES:
+        results = [times for source in cases(family, laws) if (times := timed(source))[0]]
+        firsts, sweeps = ([1000.0 * times[i] for times in results if times[i]] for i in (0, 1))
+        ratios = [peer / ours for _, ours, peer in results if peer]
+        against = [statistics.median(ratios), min(ratios), sum(ratio < 1 for ratio in ratios)] if ratios else "———"
+        waits = [statistics.median(firsts), max(firsts), sum(wait > 1000 for wait in firsts)]
+        row(family, len(results), *waits, statistics.median(sweeps), max(sweeps), len(ratios), *against)
+
+
+if __name__ == "__main__":
+    warm_up()
+    for family in zoo.FAMILIES:
+        for source in cases(family, int((sys.argv[2:] or [3])[0])):
+            if re.search(sys.argv[1], f"{family}: {source}"):
+                print(*(figure(1000.0 * each) if each else "—" for each in timed(source)), source, sep="\t", flush=True)

@@ -11,6 +11,7 @@ import sympy as sp
 from scipy.integrate import quad
 
 import symcore as sc
+from symcore.algebra.implicit import Call
 
 
 class Undecided(Exception):
@@ -25,6 +26,14 @@ def exactly(formula, values, **changes):
     """To 60 digits, where no solver is involved."""
     given = {name: value for name, value in (values | changes).items() if name in formula.parameters}
     return formula.precise(given, digits=60)
+
+
+def operations_for(formula):
+    """A search or an integral round solvers that lie within each other takes minutes, and is left out."""
+    solved = formula.forms.computed.atoms(Call, sp.Integral) if formula.kind == "implicit" else ()
+    is_nested = any(part.has(Call, sp.Integral) for node in solved for part in node.args)
+    is_costly = is_nested or len(solved) > 4
+    return [each for each in OPERATIONS if not (is_costly and each in (solve, integrate, optimize))]
 
 
 def accuracy(formula):

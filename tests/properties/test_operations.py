@@ -61,7 +61,7 @@ def follow(seed, tally):
     for _ in range(draw.choice([1, 2, 3]) if formula.kind != "implicit" else 1):
         if not formula.parameters:
             break
-        operation, before = draw.choice(routes.OPERATIONS), tally.source
+        operation, before = draw.choice(routes.operations_for(formula)), tally.source
         try:
             text, judge = operation(formula, values, draw)
         except (routes.Undecided, *REFUSALS):

@@ -23,7 +23,7 @@ VALUES = {"lambda": 1e-4, "nu": 2.5e-4, "s": 2e-4, "mu": 0.05, "eta": 0.25, "k":
 VALUES |= {"p": 0.9, "q": 0.2, "t": 8760.0, "T": 4000.0, "tau": 24.0, "w": 1500.0, "u": 9.0, "sigma": 0.5, "gamma": 0.9}
 VALUES |= {"v": 7e-5, "x": 0.1, "z": 0.15, "L": 1.0, "n": 5.0, "alpha": 1e-3}
 SWEPT = ("t", "T", "gamma", "p", "alpha", "lambda", "c", "L")  # the first of these that a measure has
-POINTS, CUT_OFF, PEER_POINTS = 200, 20, 8
+POINTS, CUT_OFF, PEER_POINTS = 200, 4, 4
 
 
 def cases(family, laws):
@@ -57,10 +57,18 @@ def measure(source):
     yield time.thread_time() - start
     name = next((name for name in SWEPT if name in values), formula.parameters[0])
     sweep = np.linspace(values[name] / (POINTS if name == "t" else 2), values[name], POINTS)
+    start = time.thread_time()
     found = formula(values | {name: sweep})
+    once = time.thread_time() - start
     # As a slider would: at other values each time, so that no solver remembers the answer.
     nudges = itertools.count(1)
-    yield seconds(lambda: formula({key: x * (1 - 1e-6 * next(nudges)) for key, x in (values | {name: sweep}).items()}))
+    yield (
+        once
+        if once > 0.1
+        else seconds(
+            lambda: formula({key: x * (1 - 1e-6 * next(nudges)) for key, x in (values | {name: sweep}).items()})
+        )
+    )
     yield _peer(formula, values, name, sweep, found)
 
 

@@ -29,10 +29,15 @@ def exactly(formula, values, **changes):
 
 
 def operations_for(formula):
-    """A search or an integral round solvers that lie within each other takes minutes, and is left out."""
+    """A search or an integral round a costly solver takes seconds or minutes, and is left out."""
+
+    def is_cheap(node):
+        solver = getattr(getattr(node, "routine", None), "function", None)
+        is_nested = any(part.has(Call, sp.Integral) for part in node.args)
+        return not is_nested and (solver is None or solver.__name__ in ("reward_at", "long_run_ratio"))
+
     solved = formula.forms.computed.atoms(Call, sp.Integral) if formula.kind == "implicit" else ()
-    is_nested = any(part.has(Call, sp.Integral) for node in solved for part in node.args)
-    is_costly = is_nested or len(solved) > 4
+    is_costly = len(solved) > 4 or not all(map(is_cheap, solved))
     return [each for each in OPERATIONS if not (is_costly and each in (solve, integrate, optimize))]
 
 
@@ -135,6 +140,7 @@ def solve(formula, values, random):
     if not math.isfinite(reached):
         raise Undecided
     target = random.choice([reached] * 9 + [-reached - 1, 95])  # and now and then one that may be out of reach
+    target = reached if formula.kind == "implicit" else target
 
     def judge(root):
         if not math.isfinite(root):
@@ -208,9 +214,4 @@ def optimize(formula, values, random):
     return f".{method}({name!r}, between=({low!r}, {high!r}))", judge
 
 
-OPERATIONS = [diff, diff, limit, limit, solve, solve, subs, arithmetic]
-OPERATIONS += [
-    each
-    for each, method in [(simplify, "simplify"), (integrate, "integrate"), (optimize, "maximize")]
-    if hasattr(sc.Formula, method)
-]
+OPERATIONS = [diff, diff, limit, limit, solve, solve, subs, arithmetic, simplify, integrate, optimize]

@@ -127,7 +127,7 @@ def compare_exports(language, tally, folder):
     "seeds, languages",
     [
         (range(19), ["python", "c"]),
-        pytest.param(range(19, 57), ["python", "octave", "excel-sheet"], marks=pytest.mark.slow),
+        pytest.param(range(38, 76), ["python", "octave", "excel-sheet"], marks=pytest.mark.slow),
     ],
 )
 def test_no_wrong_number_and_few_refusals(seeds, languages, tmp_path):

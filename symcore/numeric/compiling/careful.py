@@ -21,6 +21,7 @@ from symcore.numeric.compiling.bounds import Bounding
 from symcore.numeric.compiling.program import lower
 from symcore.numeric.compiling.shares import other_share
 from symcore.numeric.compiling.stable import best, gammainc, gammaincc, regularised
+from symcore.numeric.running import ball_arithmetic
 from symcore.numeric.running.float_arithmetic import constant, run_plain
 
 _POINTS, _FEW = 600, 3
@@ -105,7 +106,11 @@ class _Chooser:
         if expr not in self.done:
             self.done[expr] = expr  # an alternative may hold its original
             is_number = isinstance(expr, sp.Expr)
-            if not (is_number and self._is_sound(expr)):
+            if is_number and not expr.free_symbols and not self._is_sound(expr):
+                (value,) = ball_arithmetic.evaluate(lower([expr]), [])
+                # With more digits than a double has, it counts as rounded.
+                self.done[expr] = sp.Float(value.mid().str(20, radius=False)) if value.is_finite() else expr
+            elif not (is_number and self._is_sound(expr)):
                 parts = self._in_parts(expr, depth)
                 is_cause = is_number and depth <= _DEEPEST and self._loses_by_itself(parts)
                 self.done[expr] = self._chosen(expr, parts, depth) if is_cause else parts

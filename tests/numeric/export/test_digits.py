@@ -31,6 +31,7 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
         (sc.equivalent_age(sc.Lognormal(9, 0.5), sc.Weibull(3, 1e7), "t"), [{"t": 100}, {"t": 1e7}]),
         (duplex.unreliability(), [rates | {"t": t} for t in (0, 1, 1e7)]),
         (1 - duplex.availability(), [rates]),
+        (sc.Formula("x*(1e-9 - atan(1e-9))"), [{"x": 3}]),
         (sc.Lognormal(9, 0.5).resource("t"), [{"t": 100}, {"t": 1e7}]),
         (sc.Formula("1 - (1 - p)^n"), [{"p": 1e-12, "n": 1e3}, {"p": 1, "n": 2}, {"p": 0.5, "n": 0}]),
         (sc.Formula("1 - p*exp(-a*t)"), [{"p": 1, "a": 1e-9, "t": 1e-3}, {"p": 0.5, "a": 1, "t": 9}]),

@@ -20,12 +20,18 @@ def cancelled_ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
         return top / bottom
 
 
+def _parted(term: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """(f, e) such that a product is f·exp(e), with no exponential of x left in f."""
+    decays, others = sp.sift(sp.Mul.make_args(term), lambda part: isinstance(part, sp.exp) and part.has(x), binary=True)
+    return sp.Mul(*others), sp.Add(*(part.args[0] for part in decays))
+
+
 def area_under(curve: sp.Expr, t: sp.Symbol) -> tuple[sp.Expr, list[sp.Expr]] | None:
     """∫₀^∞ of a sum of terms c·tᵐ·exp(−a·tᵏ), and the quantities that must be positive for it to hold."""
     terms, positives = [], []
     for term in sp.Add.make_args(sp.expand_mul(curve, deep=False)):
-        decays = [part for part in sp.Mul.make_args(term) if isinstance(part, sp.exp) and part.has(t)]
-        spent, factor = -sp.Add(*(part.args[0] for part in decays)), term / sp.Mul(*decays)
+        factor, exponent = _parted(term, t)
+        spent = -exponent
         if spent == 0 or size(term) > _LONGEST_TERM:
             return None
         k, m = (cancelled_ratio(t * differentiate(part, t), part) for part in (spent, factor))
@@ -50,8 +56,8 @@ def area_between(curve: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> s
     """The integral of a sum of terms uⁿ·exp(a·u) between finite ends, by parts."""
     total = sp.S.Zero
     for term in sp.Add.make_args(sp.expand(curve, power_exp=False)):
-        decays = [each for each in sp.Mul.make_args(term) if isinstance(each, sp.exp)]
-        factor, straight = term / sp.Mul(*decays), line(sp.Add(*(each.args[0] for each in decays)), u)
+        factor, exponent = _parted(term, u)
+        straight = line(exponent, u)
         if straight is None or not factor.is_polynomial(u):
             return None
         primitive, rate = sp.S.Zero, compact(straight[0])
@@ -59,6 +65,6 @@ def area_between(curve: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> s
             primitive, factor = sp.Poly(factor, u).integrate().as_expr(), sp.S.Zero
         while factor != 0:
             primitive, factor = primitive + factor / rate, -factor.diff(u) / rate
-        primitive *= sp.Mul(*decays)
+        primitive *= sp.exp(exponent)
         total += primitive.xreplace({u: high}) - primitive.xreplace({u: low})
     return total

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import size, substitute
 from symcore.algebra.implicit import Call, kind_of
@@ -21,7 +22,8 @@ from symcore.errors import SymcoreError, listing
 from symcore.formula.core import SMALL, Core
 from symcore.numeric.arguments import resolve
 from symcore.numeric.forms import Forms
-from symcore.numeric.small import Small, power_of, vanishes
+from symcore.numeric.small import Inverse, Small, in_floats, power_of, trial_points, vanishes
+from symcore.numeric.tape import Stepwise
 from symcore.steps import Condition, Step
 
 F = TypeVar("F", bound=Core)
@@ -30,6 +32,7 @@ _EPSILON = sp.Dummy("epsilon")
 _MOST_ORDERS = 12
 _SPARE_DEPTH = 7  # how many orders may cancel
 _DEEPEST_CASES = 3
+_TRIALS, _EPSILONS = 30, (sp.Rational(1, 100), sp.Rational(1, 10_000))
 _MOST_PATHS_READ, _PATHS_TO_A_TERM, _MOST_TERMS_EXPLAINED = 3000, 4, 24
 
 
@@ -56,7 +59,8 @@ def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
     for expr in _spellings(plain):
         with suppress(Unsure, RecursionError):
             found = _in_cases(substitute(expr, scaled), facts, orders, set(scaled), _DEEPEST_CASES)
-            break
+            if _is_certain(expr, scaled) or _is_approached(plain, found, scaled):
+                break
     else:
         raise SymcoreError(
             f"No sure approximation of {plain.name} was found for small {shown.replace('`', '')}: it has no series "
@@ -154,6 +158,31 @@ def _spellings(formula: Core) -> Iterator[sp.Expr]:
     yield from dict.fromkeys([*solvers, forms.computed])
     if not forms.summary and forms.shown not in (*solvers, forms.computed):
         yield forms.shown
+
+
+def _is_certain(expr: sp.Expr, scaled: Iterable[sp.Symbol]) -> bool:
+    """No rule proves that an integral may be expanded term by term, or that a solver is continuous."""
+    parts = [part for part in expr.atoms(Call, sp.Integral) if not part.free_symbols.isdisjoint(scaled)]
+    routines = [getattr(part, "routine", None) for part in parts]
+    return all(isinstance(each, Stepwise | Inverse) or hasattr(each, "expandable") for each in routines)
+
+
+def _is_approached(formula: Any, found: sp.Expr, scaled: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    """Whether the exact values come near the approximation's at trial points. With no values, a closed one stands."""
+    names, passed = sp.Tuple(*map(sp.Symbol, formula.accepts)), 0
+    for point in trial_points(names, _TRIALS):
+        errors = []
+        for epsilon in _EPSILONS:
+            moved = {x: float(scaled.get(x, x).xreplace(point | {_EPSILON: epsilon})) for x in point}
+            if all(in_floats(test, moved) == 1 for test in formula.conditions.relations):
+                value, exact = in_floats(found, moved), in_floats(formula.forms.computed, moved)
+                errors += [] if np.isnan(exact) else [abs(value - exact) / (abs(exact) + 1e-300)]
+        if len(errors) == len(_EPSILONS):
+            if not (errors[-1] < 1e-3 or errors[-1] < min(0.7 * errors[0], 0.9)):
+                return False
+            if (passed := passed + 1) == (3 if found.has(sp.Piecewise) else 1):
+                break
+    return bool(passed) or kind_of(found) == "closed" or found.has(AppliedUndef)
 
 
 def _in_cases(expr: sp.Expr, facts: Facts, orders: int, small: set[sp.Symbol], depth: int) -> sp.Expr:

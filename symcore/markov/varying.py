@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import sympy as sp
 
 from symcore.algebra.areas import area_under
 from symcore.algebra.building import substitute
 from symcore.algebra.calculus import line
-from symcore.algebra.implicit import solved
+from symcore.algebra.implicit import Call, Kernel, solved
 from symcore.errors import SymcoreError
 from symcore.formula import Formula
 from symcore.laws.tables import corners
@@ -24,6 +25,16 @@ from symcore.steps import Condition, Step, equation
 
 _NOT_NEGATIVE = "a rate cannot be negative at any time"
 _NUMERIC = Step("With these rates no closed form was found, so the equations are solved with error control")
+
+
+@dataclass(frozen=True)
+class VaryingKernel(Kernel):
+    """A measure in time, which has a series where the rates that vary are small."""
+
+    def expandable(self, call: Call, small: Any) -> sp.Expr:
+        from symcore.markov.slow_rates import expandable
+
+        return expandable(call, small)
 
 
 @dataclass
@@ -48,7 +59,8 @@ def at_time(graph: Graph, reward: Rewards, t: sp.Symbol, time: sp.Expr, name: st
         raise SymcoreError("With these rates no closed form was found. Leave kind out to solve them numerically.")
     share = all(value == 1 for value in reward.values())
     forms = _implicit(varying_rates.varying_reward, name, graph, reward, t, time, sweep=True, share=share)
-    return Solved(forms, [_NUMERIC], _integrable(graph.rates.values(), t))
+    call = Call(VaryingKernel(**vars(forms.shown.routine)), *forms.shown.operands)
+    return Solved(Forms(call), [_NUMERIC], _integrable(graph.rates.values(), t))
 
 
 def _in_closed_form(graph: Graph, reward: Rewards, t: sp.Symbol, name: str, kind: str | None) -> Solved | None:

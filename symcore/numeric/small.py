@@ -75,6 +75,8 @@ def vanishes(constant: sp.Expr) -> bool:
     """Whether an expression is 0 for all values of its parameters, also where algebra does not see it."""
     if constant == 0 or constant.has(AppliedUndef) or (not constant.has(Call) and constant.is_rational_function()):
         return bool(constant == 0)
+    if any(part.function.has(Call) or part.function.count(sp.Integral) > 1 for part in constant.atoms(sp.Integral)):
+        raise Unsure  # too slow to try
     is_solved, zeros = constant.has(Call, sp.Integral), 0
     for point in trial_points(constant):
         if is_solved:
@@ -93,13 +95,13 @@ def vanishes(constant: sp.Expr) -> bool:
     return False
 
 
-def trial_points(expr: sp.Basic) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+def trial_points(expr: sp.Basic, count: int = _TRIALS) -> Iterator[dict[sp.Symbol, sp.Expr]]:
     draw = random.Random(0)
-    for _ in range(_TRIALS):
+    for _ in range(count):
         yield {x: sp.Rational(draw.randrange(200, 900), 1009) for x in sp.ordered(expr.free_symbols)}
 
 
-def in_floats(expr: sp.Expr, point: Mapping[sp.Symbol, Any]) -> float:
+def in_floats(expr: sp.Basic, point: Mapping[sp.Symbol, Any]) -> float:
     """NaN where there is no value."""
     with collected_caveats(), suppress(SymcoreError):
         return float(Evaluator([expr]).accurate({x: np.float64(v) for x, v in point.items()}, Session(nested=True))[0])

@@ -43,6 +43,13 @@ def test_measures_in_time(duplex, kind):
     assert same(Q.diff("t").approximate("t"), "2*lambda^2*t")
 
 
+def test_rates_that_vary_in_time():
+    ageing = sc.MarkovChain({(0, 1): "2*t/c^2", (1, 0): "mu"}, up=[0], start=0, time="t").unavailability("t")
+    assert same(ageing.approximate("1/c"), "2*(mu*t - 1 + exp(-mu*t))/(mu*c)^2")
+    assert same(ageing.approximate("t", orders=2), "t^2/c^2 - mu*t^3/(3*c^2)")
+    assert abs(ageing.approximate("1/c", orders=2).compare(c=100, mu=1, t=3).error) < 1e-6
+
+
 def test_it_says_what_it_is(duplex):
     K = duplex.availability().approximate("lambda", orders=3)
     assert repr(K) == "K_G ≈ 1 - 2*lambda**2/mu**2 + 4*lambda**3/mu**3  for small lambda"
@@ -145,6 +152,8 @@ def test_bad_input_is_explained(duplex, arguments, options, message):
 def test_what_has_no_series_is_refused():
     with pytest.raises(sc.SymcoreError, match="No sure approximation"):
         sc.Formula("sin(1/x)").approximate("x")
+    with pytest.raises(sc.SymcoreError, match="No sure approximation"):  # its solver is not continuous at 0
+        sc.equivalent_age(sc.Gamma(2, "lambda"), sc.Weibull(1.5, "d"), "t").approximate("lambda", "t")
 
 
 def test_long_floats_print_as_decimals():

@@ -22,8 +22,9 @@ from symcore.errors import SymcoreError, listing
 from symcore.formula.core import SMALL, Core
 from symcore.numeric.arguments import resolve
 from symcore.numeric.forms import Forms
-from symcore.numeric.small import Inverse, Small, in_floats, power_of, trial_points, vanishes
+from symcore.numeric.small import Inverse, Small, power_of
 from symcore.numeric.tape import Stepwise
+from symcore.numeric.zeros import in_floats, trial_points, vanishes
 from symcore.steps import Condition, Step
 
 F = TypeVar("F", bound=Core)

@@ -11,11 +11,12 @@ from symcore.algebra.building import comparable, size, substitute
 from symcore.algebra.compact import tidy
 from symcore.algebra.derivatives import differentiate
 from symcore.algebra.extremes import Peak, closed_peak, range_of
-from symcore.algebra.implicit import Call, Kernel, Slope, kind_of
+from symcore.algebra.implicit import Call, Kernel, Slope, kind_of, root
 from symcore.algebra.signs import NEGATIVE, Facts
 from symcore.algebra.simplifying import cancelled
 from symcore.errors import SymcoreError
 from symcore.formula.core import Core
+from symcore.formula.origin import Origin
 from symcore.formula.trials import Trial
 from symcore.numeric.compiling.implicit_nodes import abrupt_points
 from symcore.numeric.forms import Forms
@@ -172,7 +173,9 @@ class Optimum(Generic[F]):
             condition,
         )
         costly = [each.at({x: search}) for each in self.own if kind_of(each.relation) != "closed"]
-        return self._derived(search, [step], [*self.others, *costly, self._remark()], "", condition)
+        found = self._derived(search, [step], [*self.others, *costly, self._remark()], "", condition)
+        # `approximate` expands the first point with no slope, and tries the result against the search.
+        return found.coming_from(Origin(lambda: root(differentiate(shown, x), x, self.low, self.high)))
 
 
 def _without(condition: Condition, symbol: sp.Symbol, inside: Facts) -> Condition:

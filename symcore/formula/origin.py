@@ -16,7 +16,8 @@ Paths = Callable[[Order], Iterable[tuple[sp.Expr, str]]]
 class Origin:
     """Both functions run only if `approximate` is called, and neither is pickled.
 
-    `equal` gives an equal expression that is easier to expand, or None. `paths` gives the ways to failure, the
+    `equal` gives an equal expression that is easier to expand, or None; one with a root need only be equal
+    near the limit, since it is tried against the formula. `paths` gives the ways to failure, the
     likeliest first, each as a weight of the right order and a description. `changes` have been substituted since.
     """
 

@@ -1,15 +1,11 @@
 """Series in a small quantity of expressions that hold tapes, solvers and inverse transforms."""
 
 import math
-import random
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symcore.algebra.areas import area_between, area_under
 from symcore.algebra.building import rebuild, size, substitute
@@ -22,17 +18,14 @@ from symcore.algebra.nesting import expanded
 from symcore.algebra.rational import Ring, TooLarge, coefficients
 from symcore.algebra.series import ONE, Arithmetic, Scale, Series, Shallow, Undecided, Unsure, X
 from symcore.algebra.signs import NOT_ZERO, POSITIVE, ZERO, Facts, Signs
-from symcore.errors import SymcoreError
 from symcore.numeric import truncated
-from symcore.numeric.kernels.caveats import collected_caveats
-from symcore.numeric.running.evaluator import Evaluator, Session
 from symcore.numeric.tape import ADD, DIV, MUL, SUB, Stepwise
 from symcore.numeric.truncated import Opening
+from symcore.numeric.zeros import in_floats, trial_points, vanishes
 
 _STEPS_IN_SYMPY = 2000
 _TERMS_TO_FACTOR = 60
 _MOST_TERMS = 5000
-_TRIALS = 6
 _NEAR_ZERO = 1e-6
 _POWERS_OF_A_ROOT = [
     sp.Rational(power)
@@ -56,7 +49,6 @@ _POWERS_OF_A_ROOT = [
     ]
 ]
 _LAMBERT = ("-1", "1", "-1/3", "11/72", "-43/540", "769/17280")  # at the branch point
-_NOISE = 1e-9  # of a solver, at parameters near 1
 
 
 @dataclass(frozen=True)
@@ -69,43 +61,6 @@ class Inverse(Routine):
 def inverse(image: sp.Expr, s: sp.Symbol, time: sp.Expr) -> sp.Expr:
     own = sp.Dummy("s")
     return Call(Inverse(), sp.Lambda(own, image.xreplace({s: own})), time)
-
-
-def vanishes(constant: sp.Expr) -> bool:
-    """Whether an expression is 0 for all values of its parameters, also where algebra does not see it."""
-    if constant == 0 or constant.has(AppliedUndef) or (not constant.has(Call) and constant.is_rational_function()):
-        return bool(constant == 0)
-    if any(part.function.has(Call) or part.function.count(sp.Integral) > 1 for part in constant.atoms(sp.Integral)):
-        raise Unsure  # too slow to try
-    is_solved, zeros = constant.has(Call, sp.Integral), 0
-    for point in trial_points(constant):
-        if is_solved:
-            if 0 < abs(value := in_floats(constant, point)) < _NOISE:
-                raise Unsure
-            is_known, is_zero = not math.isnan(value), value == 0
-        else:
-            exact = substitute(constant, point).evalf(20, maxn=120)
-            is_known, is_zero = not exact.has(sp.nan, sp.zoo), exact == 0 or (exact.is_Float and exact._prec < 10)
-        if is_known and not is_zero:
-            return False
-        if (zeros := zeros + is_known) == 2 and not constant.has(sp.Piecewise, sp.Min, sp.Max):
-            return True
-    if is_solved:
-        raise Unsure
-    return False
-
-
-def trial_points(expr: sp.Basic, count: int = _TRIALS) -> Iterator[dict[sp.Symbol, sp.Expr]]:
-    draw = random.Random(0)
-    for _ in range(count):
-        yield {x: sp.Rational(draw.randrange(200, 900), 1009) for x in sp.ordered(expr.free_symbols)}
-
-
-def in_floats(expr: sp.Basic, point: Mapping[sp.Symbol, Any]) -> float:
-    """NaN where there is no value."""
-    with collected_caveats(), suppress(SymcoreError):
-        return float(Evaluator([expr]).accurate({x: np.float64(v) for x, v in point.items()}, Session(nested=True))[0])
-    return math.nan
 
 
 class _Error(sp.Function):
@@ -137,7 +92,10 @@ class _Generic(Arithmetic):
             simpler = sp.powdenest(compact(rebuild(part.base, taken)).xreplace(known) ** part.exp).xreplace(back)
             return simpler if size(simpler) <= size(part) else part
 
-        return rebuild(constant, taken)
+        found = rebuild(constant, taken)
+        if found.has(Call, sp.Integral) or found.is_rational_function():
+            return found
+        return min(found, sp.expand_power_base(found.xreplace(known)).xreplace(back), key=size)
 
 
 def power_of(scale: Scale) -> sp.Expr:
@@ -215,7 +173,7 @@ class Small(Expansion):
             found += (
                 self.error(order - power)
                 if count == self.depth - 1
-                else -compact(gap / slope) * self.symbol ** (order - power)
+                else -self.arithmetic.plain(compact(gap / slope)) * self.symbol ** (order - power)
             )
         return self.of(found)
 

@@ -8,12 +8,13 @@ import sympy as sp
 from symcore.algebra.building import substitute
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.compact import compact
-from symcore.algebra.implicit import root
+from symcore.algebra.implicit import Call, root
 from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import parameters_of, parse
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
 from symcore.formula.optimum import Optimum
+from symcore.formula.origin import Origin
 from symcore.laws import Deterministic, Law, over_laws, positive
 from symcore.numeric.kernels.best_period import best_period
 from symcore.renewal.equations import Flow
@@ -113,7 +114,8 @@ def optimal_period(model: Regime, longest: sp.Expr) -> Formula:
     best = parse(Optimum(loss, length, -1, (sp.S.Zero, longest)).result(search(infinity=True)))
     if best == sp.oo:
         return never(_NO_RISE if search(infinity=False).free_symbols else _why_never(Formula(search(infinity=False))()))
-    return result(best, _TITLE, [choice], _when_never(longest), shown)
+    level = Origin(lambda: root(condition.lhs - condition.rhs, period, 0, longest) if best.has(Call) else None)
+    return result(best, _TITLE, [choice], _when_never(longest), shown).coming_from(level)
 
 
 def _mean(pause: Law | None) -> sp.Expr:

@@ -112,6 +112,19 @@ def test_roots_are_expanded_by_a_balance_of_powers():
     assert same(sc.Formula("x + x^3 + sin(x)").solve("x", "y").approximate("y", orders=2), "y/2 - 5*y^3/96")
 
 
+def test_the_best_period_of_checks():
+    events = [
+        sc.Event("failure", sc.Exponential("lambda"), {"fit": "hidden"}),
+        sc.Event("due", sc.Deterministic("T"), {"fit": "check", "hidden": "check"}),
+        sc.Event("done", "tau", {"check": "fit"}),
+    ]
+    best = sc.Process(events, up=["fit"], start="fit").availability().maximize("T")
+    assert same(best.approximate("tau"), "sqrt(2*tau/lambda)")
+    assert abs(best.approximate("lambda", orders=2).compare(lambda_=1e-5, tau=1).error) < 1e-5
+    period = sc.Attestation(sc.Weibull(2, "c"), "T", "tau", "r").optimal_period().approximate("tau")
+    assert period(c=100, tau=1, r=400) == 5
+
+
 def test_an_order_that_depends_on_a_parameter_gives_cases():
     found = (sc.Weibull("k", 1).failure("t") + sc.Formula("t")).approximate("t")
     assert found(t=0.01, k=[0.5, 1, 2]) == pytest.approx([0.1, 0.02, 0.01])

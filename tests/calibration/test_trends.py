@@ -57,6 +57,13 @@ def test_a_fleet_shows_a_curve_that_its_members_alone_do_not(drift):
     assert study(CURVES["DRIFTS"][drift], 1, 10, 0.04, "regression", units=90, seed=1)[1] < 0.5
 
 
+def test_the_band_allows_for_a_drift_that_outruns_both_trends():
+    by_band, by_trend = (
+        CURVES["study"](CURVES["runaway"](2, 2.2), 15, 10, 0.003, m, 30, 2, 1.7) for m in ("auto", "exponential")
+    )
+    assert by_band[1] > 0.9 and by_band[2] > 0.6 and by_trend[1] < 0.5
+
+
 @pytest.mark.parametrize("wander, scatter", [(0, 0.3), (0.3, 0)])
 def test_a_steady_drift_is_seldom_bent(paths, columns_of, wander, scatter):
     rows = sc.intervals(columns_of(range(8), paths(600, 8, wander=wander, scatter=scatter)), upper=14).instruments

@@ -19,11 +19,18 @@ from symcore.metrology.quantities import Array
 
 FAMILIES = ("power", "exponential")
 
-# A shape is (n − 1, γ T), with T the usual length of a record. The first is the straight line.
+# A shape is (n − 1, γ T, q), with T the usual length of a record. The first is the straight line, and then come
+# the trends. The rest, with q > 0, are (1 − γ t)^−q: dx/dt grows as a power of x, and x runs away at t = 1/γ.
 _EACH = 24
-_SHAPES = np.zeros((1 + 2 * _EACH, 2))
-_SHAPES[1 : 1 + _EACH, 0] = np.geomspace(0.1, 4, _EACH)
-_SHAPES[1 + _EACH :, 1] = np.geomspace(0.2, 8, _EACH)
+_TRENDS = 1 + 2 * _EACH
+_SHAPES = np.array(
+    [
+        (0, 0, 0),
+        *((power, 0, 0) for power in np.geomspace(0.1, 4, _EACH)),
+        *((0, growth, 0) for growth in np.geomspace(0.2, 8, _EACH)),
+        *((0, odds / (1 + odds), q) for q in (1.5, 0.5) for odds in np.geomspace(0.08, 10, _EACH)),
+    ]
+)
 _IS_POWER = _SHAPES[:, 0] > 0
 
 _OWN_ODDS = np.log(50)  # by which a record alone must favour a curve
@@ -39,7 +46,7 @@ class CurvedForecast(Forecast):
     """A forecast whose polynomials are in the warped time since the last calibration, by the median shape.
 
     The gap to the forecast of a steep shape counts as one more uncertainty. A row of `shape` or `steep_shape` is
-    n − 1, γ, the record's length, and the scale of g.
+    n − 1, γ T, q, the record's length T, and the scale of g.
     """
 
     shape: Array
@@ -52,8 +59,8 @@ class CurvedForecast(Forecast):
         return mean, np.hypot(scale, (steep - mean) / ndtri(_STEEP))
 
     def trend(self, row: int) -> str:
-        power, growth = self.shape[row, :2]
-        return f"t^{1 + power:.2g}" if power else f"exp({growth:.2g} t)"
+        power, growth, _, span, _ = self.shape[row]
+        return f"t^{1 + power:.2g}" if power else f"exp({growth / span:.2g} t)"
 
 
 Batch = tuple[list[Record], CurvedForecast]
@@ -62,7 +69,7 @@ Batch = tuple[list[Record], CurvedForecast]
 def fit_trends(records: Sequence[Record], family: str | None) -> tuple[list[Batch], list[Record]]:
     """Return the forecasts of the records whose drift speeds up, and the other records that hint at it.
 
-    If the user names the `family`, all are taken to speed up.
+    If the user names the `family`, all are taken to speed up, and in that way.
     """
     forecasts: list[Batch] = []
     doubtful = []
@@ -70,9 +77,10 @@ def fit_trends(records: Sequence[Record], family: str | None) -> tuple[list[Batc
     for record in records:
         kinds[record.parameter, record.lower, record.upper].append(record)
     signs = _signs(records)
-    prior = np.array([0, *[1 / (2 * _EACH)] * (2 * _EACH)])
+    prior = np.append(0.0, np.ones(_TRENDS - 1))
     if family:
-        prior = 2 * prior * ((family == "power") == _IS_POWER)
+        prior *= _IS_POWER[:_TRENDS] == (family == "power")
+    prior /= prior.sum()
     for kind in kinds.values():
         length = float(np.median([record.span for record in kind]))
         scores = np.clip([signs[record] for record in kind], -3, 3)
@@ -81,14 +89,19 @@ def fit_trends(records: Sequence[Record], family: str | None) -> tuple[list[Batc
         tried = kind if as_fleet or family else [record for record in kind if signs[record] > 1]
         if not tried:
             continue
-        evidence = _evidence(tried, length)
+        evidence = _evidence(tried, np.arange(_TRENDS), length)
         odds = logsumexp(evidence, b=prior, axis=1)
-        shared = _fleet_prior(evidence, prior) if as_fleet else None
-        with np.errstate(divide="ignore"):
-            weights = softmax(evidence + np.log(prior if shared is None else shared), axis=1)
-        curved = (odds > _OWN_ODDS) | (shared is not None) | bool(family)
-        forecasts += _forecasts({tried[row]: weights[row] for row in np.flatnonzero(curved)}, length)
+        as_fleet = as_fleet and _is_curved_fleet(evidence, prior)
+        curved = (odds > _OWN_ODDS) | as_fleet | bool(family)
         doubtful += [tried[row] for row in np.flatnonzero(~curved & (odds > _DOUBT_ODDS))]
+        if chosen := [tried[row] for row in np.flatnonzero(curved)]:
+            evidence = evidence[curved]
+            usual = steep = _weights(evidence, prior, as_fleet)
+            if not family:
+                # That a record fits a trend does not show that it keeps to it, so the band allows for a runaway.
+                runaways = _evidence(chosen, np.append(0, np.arange(_TRENDS, len(_SHAPES))), length)[:, 1:]
+                steep = _weights(np.hstack([evidence, runaways]), np.append(prior, prior[1:]) / 2, as_fleet)
+            forecasts += _forecasts(chosen, _quantile(usual, 0.5), _quantile(steep, _STEEP), length)
     return forecasts, doubtful
 
 
@@ -103,38 +116,45 @@ def _signs(records: Sequence[Record]) -> dict[Record, float]:
     return signs
 
 
-def _evidence(records: Sequence[Record], length: float) -> Array:
-    """Return the logarithm of each shape's likelihood over the straight line's, a row to a record."""
+def _evidence(records: Sequence[Record], shapes: np.ndarray, length: float) -> Array:
+    """Return the logarithm of each shape's likelihood over the first one's, a row to a record."""
     rows: dict[Record, Array] = {}
     for batch in batches(records, 20):
-        shapes = np.tile(np.arange(len(_SHAPES)), len(batch))
-        rows.update(zip(batch, _fit(batch, shapes, length)[1].reshape(len(batch), -1), strict=True))
+        rows.update(
+            zip(batch, _fit(batch, np.tile(shapes, len(batch)), length)[1].reshape(len(batch), -1), strict=True)
+        )
     evidence = np.array([rows[record] for record in records])
     return evidence - evidence[:, :1]
 
 
-def _fleet_prior(evidence: Array, prior: Array) -> Array | None:
-    """Return the shapes that the fleet's members have, if together they favour a curve and most of them do.
+def _weights(evidence: Array, prior: Array, as_fleet: bool) -> Array:
+    """Return each record's probabilities of the shapes, given also what the rest of its fleet has."""
+    if as_fleet:
+        prior = 0.99 * _fleet_prior(evidence, prior) + 0.01 * prior
+    with np.errstate(divide="ignore"):
+        return softmax(evidence + np.log(prior), axis=1)
 
-    A few rounds of expectation-maximisation leave the spread that a full fit would shrink to one shape.
-    """
-    shared = prior
+
+def _fleet_prior(evidence: Array, prior: Array) -> Array:
+    """A few rounds of expectation-maximisation leave the spread that a full fit would shrink to one shape."""
     for _ in range(_FLEET_ROUNDS):
-        with np.errstate(divide="ignore"):
-            shared = softmax(evidence + np.log(shared), axis=1).mean(axis=0)
-    odds = logsumexp(evidence, b=shared, axis=1)
-    # One member's steep curve must not speak for the rest.
-    is_supported = np.minimum(odds, _OWN_ODDS).sum() > _FLEET_ODDS and np.mean(odds > 0) > 0.6
-    return 0.99 * shared + 0.01 * prior if is_supported else None
+        prior = _weights(evidence, prior, as_fleet=False).mean(axis=0)
+    return prior
 
 
-def _forecasts(weights: dict[Record, Array], length: float) -> Iterator[Batch]:
-    for batch in batches(list(weights)):
-        median, steep = (_quantile(np.array([weights[record] for record in batch]), level) for level in (0.5, _STEEP))
-        # One step further covers the grid's own coarseness, and some of a drift that outruns both trends.
-        steep = np.minimum(steep + 1, np.where(_IS_POWER[steep], _EACH, 2 * _EACH))
+def _is_curved_fleet(evidence: Array, prior: Array) -> bool:
+    """Whether the members together favour a curve, and most of them do. One steep member does not speak for all."""
+    odds = logsumexp(evidence, b=_fleet_prior(evidence, prior), axis=1)
+    return bool(np.minimum(odds, _OWN_ODDS).sum() > _FLEET_ODDS and np.mean(odds > 0) > 0.6)
+
+
+def _forecasts(records: list[Record], medians: np.ndarray, steeps: np.ndarray, length: float) -> Iterator[Batch]:
+    # One step further, within its family, covers the coarseness of the grid.
+    chosen = dict(zip(records, zip(medians, steeps + (steeps % _EACH > 0), strict=True), strict=True))
+    for batch in batches(records):
+        median, steep = np.array([chosen[record] for record in batch]).T
         (line, _, shape), (steep_line, _, steep_shape) = (_fit(batch, shapes, length) for shapes in (median, steep))
-        step = 1e-6 * shape[:, 2:3]
+        step = 1e-6 * shape[:, 3:4]
         pace = (_warped_ahead(shape, step) / step)[:, 0]
         for family, members in zip(FAMILIES, (_IS_POWER[median], ~_IS_POWER[median]), strict=True):
             forecast = CurvedForecast(
@@ -155,8 +175,8 @@ def _forecasts(weights: dict[Record, Array], length: float) -> Iterator[Batch]:
 
 def _quantile(weights: Array, level: float) -> np.ndarray:
     """Return a shape for each row, ranking them by how far they go in half a record's length more."""
-    power, growth = _SHAPES.T
-    order = np.argsort(_warp(power, growth, 1.5) / _warp(power, growth, 1.0))
+    power, growth, runaway = _SHAPES[: weights.shape[1]].T
+    order = np.argsort(_warp(power, growth, runaway, 1.5) / _warp(power, growth, runaway, 1.0), kind="stable")
     return order[np.argmax(weights[:, order].cumsum(axis=1) >= level, axis=1)]
 
 
@@ -165,21 +185,21 @@ def _fit(records: Sequence[Record], shapes: np.ndarray, length: float) -> tuple[
     steps = *stacked_steps(records), np.array([record.ages for record in records])
     ends = np.array([(record.span, record.left[-1]) for record in records])
     durations, changes, linked, ages, ends = (np.repeat(x, len(shapes) // len(records), axis=0) for x in (*steps, ends))
-    spans, last = ends.T
-    power, growth = _SHAPES[shapes, 0], np.minimum(_SHAPES[shapes, 1] / length, 30 / spans)
-    after, before = (
-        _warp(power[:, None], growth[:, None] * spans[:, None], t / spans[:, None]) for t in (ages, ages - durations)
-    )
+    span, (power, growth, runaway) = ends[:, :1], _SHAPES[shapes].T[:, :, None]
+    growth = np.minimum(growth * span / length, np.where(runaway > 0, 0.95, 30))
+    warped = _warp(power, growth, runaway, ages / span) - _warp(power, growth, runaway, (ages - durations) / span)
     # With every warp of the same total, the likelihoods of different shapes can be compared.
-    scale = durations.sum(axis=1) / (after - before).sum(axis=1)
-    forecast, evidence = regress((after - before) * scale[:, None], changes, linked, last)
-    return forecast, evidence, np.column_stack([power, growth, spans, scale])
+    scale = durations.sum(axis=1, keepdims=True) / warped.sum(axis=1, keepdims=True)
+    forecast, evidence = regress(warped * scale, changes, linked, ends[:, 1])
+    return forecast, evidence, np.hstack([power, growth, runaway, span, scale])
 
 
-def _warp(power: Array, growth: Array, time: Array | float) -> Array:
-    return np.where(growth > 0, np.expm1(np.minimum(growth * time, 100)), np.maximum(time, 0) ** (1 + power))
+def _warp(power: Array, growth: Array, runaway: Array, time: Array | float) -> Array:
+    """Return g at a time in lengths of the record."""
+    exponent = np.where(runaway > 0, -runaway * np.log(np.maximum(1 - growth * time, 1e-20)), growth * time)
+    return np.where(growth > 0, np.expm1(np.minimum(exponent, 100)), np.maximum(time, 0) ** (1 + power))
 
 
 def _warped_ahead(shape: Array, ahead: Array) -> Array:
-    power, growth, span, scale = shape.T[:, :, None]
-    return scale * (_warp(power, growth * span, 1 + ahead / span) - _warp(power, growth * span, 1.0))
+    power, growth, runaway, span, scale = shape.T[:, :, None]
+    return scale * (_warp(power, growth, runaway, 1 + ahead / span) - _warp(power, growth, runaway, 1.0))

@@ -38,7 +38,7 @@ def caveats_of(outlooks: list[Outlook], settings: Settings) -> list[str]:
     ]:
         caveats.append(
             f"The drift is speeding up for: {listing(trends, 6)}. The due date follows a power or exponential trend, "
-            "and is too late if the drift outruns that, as a crack's does; --max-interval holds it back."
+            "and is too late if the drift outruns its band; --max-interval holds it back."
         )
     alone = [o.record.label for o in outlooks if o.forecast and o.forecast.method != "canonical"]
     if settings.method == "canonical" and alone:

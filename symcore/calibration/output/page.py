@@ -21,7 +21,7 @@ _PLOTS_TO_A_FIGURE = 3
 _CURVED = (
     "The drift speeds up with the time `t` since the first reading. The fit is a regression on the trend, with a "
     "walk `W` and a scatter `epsilon`, for each `{}` on a grid. The forecast has the median shape, and its "
-    "uncertainty includes the gap to a steep one."
+    "uncertainty includes the gap to a steep one, which may be a runaway."
 )
 _POOLING = "A result belongs to the time since that instrument's previous calibration, which left it as good as new."
 

@@ -108,7 +108,7 @@ def _parts(values: Iterable[Any]) -> Iterator[Inputs]:
                 continue
             seen[id(value)] = value
             if type(value) in (list, tuple):
-                if _BARE.issuperset(map(type, value)):
+                if {str}.issuperset(map(type, value)) and "." not in "".join(value):  # names, with no long number
                     continue
                 pending.append(iter(value))
                 break

@@ -68,7 +68,7 @@ MUTANTS = {
         ("symcore/metrology/limit_state.py", 'figures["risk"] > most', 'figures["risk"] < most'),
         ("symcore/metrology/subsystems.py", "spare = limit - sp.Add", "spare = limit + sp.Add"),
         ("symcore/metrology/subsystems.py", "self.measuring(t), **others}", "self.measuring(t)}"),
-        ("derivations/limit_state.py", 'kept.survival("age + t") / kept.survival("age")', 'kept.survival("t")'),
+        ("derivations/limit_state.py", 'kept.survival("age + t") / kept.survival("age")', 'kept.survival("age + t")'),
     ],
     "service_economics": [
         ("symcore/metrology/economics.py", "_K_I * _P_I * _P_M", "_K_I * _P_I * _P_R"),

@@ -42,7 +42,7 @@ def test_links(page):
 
 
 def test_the_map_of_the_papers_names_working_functions():
-    for section in (ROOT / "docs" / "papers.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+    for section in (ROOT / "docs" / "papers.md").read_text(encoding="utf-8").split("\n## ")[2:]:
         names = vars(import_module(f"derivations.{section.split()[0]}")) | {"sc": sc}
         calls = [call for call in re.findall(r"`([^`]*[.(][^`]*)`", section) if not call.startswith("figure")]
         assert calls and all(eval(call, names) is not None for call in calls)

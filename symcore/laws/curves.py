@@ -88,8 +88,8 @@ class Curves:
 
     def limited_mean(self, t: sp.Expr) -> sp.Expr:
         """The integral of the survival from 0 to t."""
-        u = sp.Dummy("u")
-        return sp.Integral(self.survival(u), (u, 0, t))
+        z = sp.Dummy("z")
+        return sp.Integral(self.survival(z), (z, 0, t))
 
     def mean(self) -> sp.Expr:
         """E X, which may be infinite."""

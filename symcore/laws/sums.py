@@ -170,7 +170,7 @@ class SumCurves(Curves):
 
     def _convolved(self, measure: str, t: sp.Expr) -> sp.Expr:
         """The mean over the second quantity u of the first law's measure at t − u."""
-        u = sp.Dummy("u")
+        u = sp.Dummy("z")  # u is the usual letter for the density of a period
         first, second = self.first, self.second
         if (smeared := self._smeared(measure, t)) is not None:
             return smeared

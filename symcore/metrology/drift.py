@@ -5,7 +5,6 @@ from functools import cached_property
 
 import sympy as sp
 
-from symcore.algebra.building import substitute
 from symcore.algebra.calculus import differentiate
 from symcore.algebra.functions import Phi, PhiInverse
 from symcore.algebra.parsing import parameters_of
@@ -318,12 +317,9 @@ def _outward_quantile(law: Law, sign: int, level: sp.Expr) -> sp.Expr:
     """What sign·X does not exceed with probability `level`."""
     if isinstance(law, Normal):
         return sign * law.centre + law.sd * PhiInverse(level)
-    # The level is never 0 or 1, and SymPy cannot compare a quantile that has cases for those.
-    inner = sp.Dummy("p")
-    quantile = law.curves.quantile(inner)
-    quantile = (
-        quantile.args[-1].expr
-        if isinstance(quantile, sp.Piecewise) and quantile.args[0].cond == (inner <= 0)
-        else quantile
-    )
-    return sign * substitute(quantile, {inner: level if sign > 0 else 1 - level})
+    p, level = sp.Dummy("p"), level if sign > 0 else 1 - level
+    general = law.curves.quantile(p)
+    if isinstance(general, sp.Piecewise) and general.args[0].cond == (p <= 0):
+        # The level is never 0 or 1, and SymPy cannot compare a quantile that has cases for those.
+        return sign * general.args[-1].expr.xreplace({p: level})
+    return sign * law.curves.quantile(level)

@@ -169,7 +169,7 @@ class Report:
         They are evaluated by code that knows nothing of how the formula is computed. `letters` gives what the
         steps leave open, such as {"a(t)": law.density(), "t": 100}.
 
-        >>> chain = sc.MarkovChain({("up", "down"): "lambda", ("down", "up"): "mu"}, up=["up"])
+        >>> chain = sc.MarkovChain({("up", "down"): "lambda", ("down", "up"): "mu"}, up=["up"], start="up")
         >>> page = sc.Report("A unit").check_steps("K(t)", chain.availability("t"), {"lambda": 1, "mu": 9, "t": 0.2})
         >>> page.checks[0].passed
         True

@@ -134,7 +134,11 @@ def closing_reason(steps: list[StepLike], formula: Result) -> str:
 def condition_lines(conditions: Iterable[ConditionLike], names: Mapping[str, str]) -> list[list[Span]]:
     """A line for each reason, with the relations that share it."""
     relations: dict[str, list[sp.Basic]] = {}
+    conditions = list(conditions)
+    stated = {condition.relation for condition in conditions}
     for condition in conditions:
+        if isinstance(condition.relation, sp.Ge) and sp.Gt(*condition.relation.args, evaluate=False) in stated:
+            continue
         shared = relations.setdefault(condition.reason, [])
         shared += [] if condition.relation is None else [condition.relation]
     lines = []
@@ -147,11 +151,19 @@ def condition_lines(conditions: Iterable[ConditionLike], names: Mapping[str, str
     return lines
 
 
+def _paired(relations: list[sp.Basic]) -> list[sp.Basic]:
+    """With p ≥ 0 and p ≤ 1 as one relation."""
+    both = {each.lhs for each in relations if isinstance(each, sp.Le) and each.rhs == 1 and each.lhs.is_Symbol}
+    pairs = {p: (p >= 0, p <= 1) for p in both if (p >= 0) in relations}
+    joined = {half: sp.And(*pair) for pair in pairs.values() for half in pair}
+    return list(dict.fromkeys(joined.get(each, each) for each in relations))
+
+
 def _merged(relations: list[sp.Basic], names: Mapping[str, str]) -> list[str]:
     """The relations as LaTeX, with λ ≥ 0 and μ ≥ 0 written λ, μ ≥ 0."""
     bounded: dict[tuple[str, str], list[sp.Symbol]] = {}
     others = []
-    for relation in relations[:_MOST_CONDITIONS]:
+    for relation in _paired(relations[:_MOST_CONDITIONS]):
         source = latex(relation, names, inline=True)
         if isinstance(relation, sp.Rel) and relation.lhs.is_Symbol and relation.rhs == 0:
             bounded.setdefault(("", source.removeprefix(latex(relation.lhs, names))), []).append(relation.lhs)

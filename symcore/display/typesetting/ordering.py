@@ -56,7 +56,11 @@ def ordered_terms(total: sp.Expr) -> list[tuple[sp.Expr, list[sp.Expr]]]:
     bases = {factor.as_base_exp()[0] for _, factors in terms for factor in factors}
     if len(bases) == 1 and bases.pop().is_Symbol and not terms[0][0].is_extended_negative:
         return terms  # a polynomial in one symbol keeps its powers in order
-    return sorted(terms, key=lambda term: bool(term[0].is_extended_negative))
+    return sorted(terms, key=lambda term: (_is_remainder(term[1]), bool(term[0].is_extended_negative)))
+
+
+def _is_remainder(factors: list[sp.Expr]) -> bool:
+    return any(factor.func == sp.Function("o") for factor in factors)
 
 
 def ordered_factors(factors: list[sp.Expr]) -> list[sp.Expr]:

@@ -6,6 +6,8 @@ from typing import Any
 import sympy as sp
 
 from symcore.laws import Curves, over_laws
+from symcore.laws.standard import GammaCurves, LognormalCurves, WeibullCurves
+from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.chains import BOTTOM, TOP
 from symcore.process.terms import Density, Factor, Length, Nested, Passage, Rounds, Subchain
 from symcore.process.zones import Time
@@ -21,6 +23,14 @@ class Operands:
     def law(self, law: Curves) -> int:
         return self._laws.setdefault(law, len(self._laws))
 
+    def source(self, law: Curves) -> Any:
+        """The law's number, or for a sum of smooth laws the pair of its parts, which the kernel convolves faster."""
+        return (
+            (self.source(law.first), self.source(law.second))
+            if isinstance(law, SumCurves) and _is_smooth(law)
+            else self.law(law)
+        )
+
     def value(self, value: sp.Expr) -> int:
         return self._values.setdefault(value, len(self._values))
 
@@ -34,6 +44,12 @@ class Operands:
         cells += [(state, TOP, weight) for state, weight in enumerate(chain.weights)]
         cells += [(state, BOTTOM, sp.S.One) for state in range(size + 1)]
         return size + 1, tuple((state, key, self.value(value), 1.0) for state, key, value in cells if value != 0)
+
+
+def _is_smooth(law: Curves) -> bool:
+    if isinstance(law, SumCurves):
+        return _is_smooth(law.first) and _is_smooth(law.second)
+    return isinstance(law, GammaCurves | LognormalCurves | WeibullCurves)
 
 
 class Table:
@@ -75,7 +91,7 @@ class Table:
             return all(number < 0 for atom, number in form.parts.items() if atom.has(*later))
 
         chances = tuple(tuple(map(self.operands.value, row)) for row in loop.chances)
-        laws = tuple(map(self.operands.law, loop.laws))
+        laws = tuple(map(self.operands.source, loop.laws))
         return chances, rounds.head, self.form(loop.period), laws, self._conditions(ends_the_series)
 
     def _from_limits(self, time: Time) -> Time:
@@ -89,11 +105,13 @@ class Table:
 
     def _factor(self, factor: Factor) -> tuple[Any, ...]:
         forms, depth = tuple(self.form(self._from_limits(t)) for t in factor.times), max(map(self._depth, factor.times))
+        if len(forms) == 2:
+            forms = forms[0], self.form(self._from_limits(factor.times[-1] - factor.times[0]))
         if isinstance(factor, Length):
             return "length", 0, forms, depth
         if isinstance(factor, Passage):
             return "passage", self.operands.chain(factor.chain), forms, depth
-        return "density" if isinstance(factor, Density) else "mass", self.operands.law(factor.law), forms, depth
+        return "density" if isinstance(factor, Density) else "mass", self.operands.source(factor.law), forms, depth
 
     def _level(self, depth: int) -> tuple[Any, ...]:
         """The width of a variable's range, and how the ages in the factors move with it, at any inner limits."""

@@ -249,11 +249,17 @@ def _over(term: Term, x: sp.Symbol, is_last: bool) -> list[Term] | None:
         elif len(own) == 1:
             result = _alone(own[0], x, low, high)
         elif len(own) == 2 and high is not None and is_last:
-            result = _convolved(own, x, low, high, len(term.variables) > _DEEPEST_UNTABULATED)
+            result = _convolved(own, x, low, high, _depth(term) > _DEEPEST_UNTABULATED)
         if result is None:
             return None
         found.append(term.without(x, zone, others).times(result[0], *result[1]))
     return found
+
+
+def _depth(term: Term) -> int:
+    """A curve in time is needed at as many points as one more integral would take."""
+    times = [*(bound.form for bound in term.zone), *(time for factor in term.factors for time in factor.times)]
+    return len(term.variables) + any(time[CLOCK_TIME] for time in times)
 
 
 def ages_between(age: Time, x: sp.Symbol, low: Time, high: Time | None) -> tuple[Time, Time | None]:

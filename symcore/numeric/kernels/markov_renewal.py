@@ -6,14 +6,15 @@ is (node, curve, the terms of its density or None): the reward is the curve, or 
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from symcore.numeric.kernels.convolutions import least_age, tabulated
 from symcore.numeric.kernels.lifetimes import read_lifetimes
 from symcore.numeric.kernels.path_integrals import Integrands
-from symcore.numeric.kernels.segments import Curve, CurveTable, running_integral
+from symcore.numeric.kernels.segments import Curve, running_integral
 from symcore.numeric.kernels.tanh_sinh import vouch
 from symcore.numeric.kernels.volterra import FlowSolution, refined
 from symcore.numeric.kernels.volterra_links import SAME_MOMENT, Link
@@ -62,21 +63,26 @@ class _Curve:
         corners = corners[np.append(True, np.diff(corners) > 4 * SAME_MOMENT * corners[1:])]
         self._corners = corners[(corners > 0) & (corners < end)]
         self.breaks = np.union1d(self._corners, self.moments)
+        self._end = min([horizon, *self._corners[:1]])
         self._parts = self._sums(direct)
-        # A running integral looks only so far below its least end, and some laws hold mass beneath that.
-        self._least = [1e-170] * any(
-            np.ptp(law.failure(np.array([0.0, 1e-110 * horizon]))) > 1e-15 for law in integrands.laws
-        )
-        self._parts += [CurveTable(partial(self._area, density), self._corners) for density in self._sums(densities)]
+        for density in self._sums(densities):
+            self._parts.append(tabulated(partial(self._area, density), self._corners, self._least))
         self._jumped = np.append(0, np.cumsum(self.masses))
 
+    @cached_property
+    def _least(self) -> float:
+        marks = [self._integrands.marks(law) for law in range(len(self._integrands.laws))]
+        fastest = max(map(abs, self._integrands.values))  # the rates of chains are among these
+        return least_age(marks, self._end, 1 / fastest)
+
     def _area(self, density: Curve, t: np.ndarray) -> np.ndarray:
+        # A running integral looks only so far below its least end, and a singular law holds mass beneath that.
         return running_integral(density, np.append(t, self._least), self._corners)[: t.size].reshape(t.shape)
 
     def _sums(self, terms: Sequence[Any]) -> list[Curve]:
         costly = [term for term in terms if term[1] or term[3] or any(each[0] == "passage" for each in term[4])]
         cheap = [term for term in terms if term not in costly]
-        table = [CurveTable(partial(self._sum, costly), self._corners)] if costly else []
+        table = [tabulated(partial(self._sum, costly), self._corners, self._least)] if costly else []
         return [*table, *([partial(self._sum, cheap)] if cheap else [])]
 
     def _sum(self, terms: Sequence[Any], t: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from symcore.numeric.kernels.convolutions import Convolved
 from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
 from symcore.numeric.kernels.tanh_sinh import Landmarks, Panels, integrals, landmarks, vouch
 from symcore.numeric.kernels.transient import reward_at
@@ -22,7 +23,8 @@ Estimate = tuple[np.ndarray, np.ndarray]
 
 _TOLERANCES = (1e-13, 1e-13, 1e-12, 1e-10)  # by the depth of the integral
 _TIE = 4e-15
-_MOST_ROUNDS = 1 << 16
+_MOST_ROUNDS, _MOST_SMOOTH_ROUNDS = 1 << 16, 1500
+_SHORT_X, _SHORT_W = 0.5 + np.array([-1, 0, 1]) * 0.15**0.5, np.array([5, 8, 5]) / 18
 _MOST_ROWS = 20_000
 
 
@@ -38,7 +40,17 @@ class Integrands:
     """Evaluates terms over the same laws and values."""
 
     def __init__(self, laws: list[Lifetime], values: Sequence[float]) -> None:
-        self.laws, self.values, self._marks = laws, values, cache(lambda law: landmarks(laws[law]))
+        self.laws, self.values, self.law, self.marks = laws, values, cache(self._law), cache(self._marks)
+
+    def _law(self, source: Any) -> Any:
+        """A law by its number; a pair stands for a sum."""
+        if isinstance(source, int):
+            return self.laws[source]
+        first, second = map(self.law, source)
+        return Convolved(first, second, [self.marks(each) for each in source])
+
+    def _marks(self, source: Any) -> Landmarks:
+        return landmarks(self.laws[source]) if isinstance(source, int) else self.law(source).landmarks
 
     def value(self, term: Any, swept: np.ndarray) -> Estimate:
         found, errors = self._summed(term, [swept.ravel()])
@@ -91,7 +103,8 @@ class Integrands:
         levels = [(form, 0.0) for form, _ in term[2]]
         for kind, source, forms, depth in term[4]:
             if depth == 0 and kind in ("density", "mass"):
-                levels += [(form, age) for form in forms for age in (0.0, *self.laws[source].breaks)]
+                ends = [forms[0], *([[*forms[0], *forms[1]]] if forms[1:] else [])]
+                levels += [(form, age) for form in ends for age in (0.0, *self.law(source).breaks)]
         for form, level in levels:
             if slope := sum(self.values[value] for value, *places in form if places == [0]):
                 found.append((level - self.form(form, slots)) / slope)
@@ -117,7 +130,10 @@ class Integrands:
 
         totals, errors = np.zeros((2, slots[0].size))
         todo, done = np.arange(slots[0].size), 0
+        is_sharp = stops or len(series[0]) > 1 or any(self.law(law).breaks.size for law in ageing)
         while todo.size and done < _MOST_ROUNDS:
+            if done > _MOST_SMOOTH_ROUNDS and not (is_sharp or any(self.marks(law).is_narrow for law in ageing)):
+                break
             block = np.arange(done, done + max(min(max(done // 2, 16), _MOST_ROWS // todo.size), 1), dtype=float)
             found, doubts = (
                 a.reshape(todo.size, -1) for a in sample(todo.repeat(block.size), np.tile(block, todo.size))
@@ -128,7 +144,7 @@ class Integrands:
             ahead = [*(slot[todo] for slot in slots), np.full(todo.size, float(done))]
             length = self.form(period, ahead)
             left = self.rounds(series, ahead[-1][:1]).sum() * self.holds(stops, ahead)
-            left = left * np.prod([self.laws[law].survival(done * length) for law in ageing], axis=0)
+            left = left * np.prod([self.law(law).survival(done * length) for law in ageing], axis=0)
             small = 1e-16 * totals[todo]
             todo = todo[(left > 0) & ((left > small / np.maximum(length, 1)) | (found[:, -1] * done > 10 * small))]
         if todo.size:  # by Euler and Maclaurin, for terms that now change slowly
@@ -142,7 +158,7 @@ class Integrands:
     def _where(self, term: Any, slots: Slots, weights: np.ndarray, depth: int) -> Estimate:
         """The weights times the factors that are known at this depth, times the integrals inside it."""
         for kind, source, forms, known_at in term[4]:
-            if known_at == depth:
+            if known_at == depth and weights.any():
                 ages = [np.maximum(self.form(form, slots), 0.0) for form in forms]
                 weights = np.where(weights == 0, 0.0, weights * self._factor(kind, source, *ages))
         errors = np.zeros(weights.shape)
@@ -172,24 +188,33 @@ class Integrands:
 
     def _landmarks(self, kind: str, source: Any) -> tuple[Landmarks, Sequence[float]]:
         if kind != "passage":
-            return self._marks(source), self.laws[source].breaks.tolist()
+            return self.marks(source), self.law(source).breaks.tolist()
         fastest = max(self.values[value] for _, key, value, _ in source[1] if key >= 0)
         return Landmarks(1 / fastest if fastest else 1.0, False, False), ()
 
-    def _factor(self, kind: str, source: Any, age: np.ndarray, end: np.ndarray | None = None) -> np.ndarray:
+    def _factor(self, kind: str, source: Any, age: np.ndarray, gap: np.ndarray | None = None) -> np.ndarray:
+        """A "mass" lies within the `gap` after the age, or else anywhere after it."""
         if kind == "length":
             return age
         if kind == "passage":
             distinct, places = np.unique(age, return_inverse=True)
             return reward_at(*self.values, distinct, entries=source[1], size=source[0], share=False)[places]
-        law = self.laws[source]
+        law = self.law(source)
         if kind == "density":
             return law.density(age)
+        end = None if gap is None else age + gap
+        if end is not None and isinstance(law, Convolved) and not age.any():
+            return law.failure(end)
         spent = law.resource(age)
         found = np.exp(-spent)
-        if end is not None:
-            found = np.where(found == 0, 0.0, found * np.abs(np.expm1(spent - law.resource(end))))
+        if gap is not None:
+            more = law.resource(end) - spent
+            found = np.where(found == 0, 0.0, found * np.abs(np.expm1(-more)))
+            # Over a short gap the difference cancels, and the density is integrated instead.
+            is_smooth = np.equal(*np.searchsorted(np.sort(law.breaks), [age, age + gap]))
+            if (short := (more < 1e-4 * spent) & (gap < 1e-3 * age) & is_smooth).any():
+                found[short] = law.density(age[short, None] + gap[short, None] * _SHORT_X) @ _SHORT_W * gap[short]
         if np.isnan(found).any():  # a formula may overflow long after the last unit has failed
-            far = (age if end is None else end) > 1e6 * self._marks(source).middle
+            far = (age if end is None else end) > 1e6 * self.marks(source).middle
             found = np.where(np.isnan(found) & far, 0.0 if end is None else np.nan_to_num(np.exp(-spent)), found)
         return found

@@ -21,6 +21,7 @@ from symcore.process.clockwork import Node, Reward, total
 from symcore.process.integrals import Cases, Integrals, by_cases
 from symcore.process.regenerations import Regenerations
 from symcore.process.tables import Operands
+from symcore.process.zones import ZERO, Time
 
 # A row of the chain: under a node the chance of coming there next, under a reward what is earned meanwhile.
 Key = Node | Reward
@@ -172,7 +173,15 @@ class NumericChain:
             )
             tables.append((clocks, len(states), rates, starts, tuple(keyed)))
         return Forms(
-            operands.call(embedded_ratio, self.name, blocks=tuple(tables), entries=tuple(entries), size=len(nodes))
+            operands.call(
+                embedded_ratio,
+                self.name,
+                self._swept,
+                sweep=True,
+                blocks=tuple(tables),
+                entries=tuple(entries),
+                size=len(nodes),
+            )
         )
 
     def _block(
@@ -193,11 +202,22 @@ class NumericChain:
             for reward in dict.fromkeys(rewards):
                 earned = ((at, clockwork.earned(reward, state, clock)) for clock, at in position.items())
                 gains += [(at, n, reward, value) for at, value in earned if value != 0]
-        sources = [
-            (True, operands.value(remaining[c].expr)) if c in remaining else (False, operands.law(clockwork.laws[c]))
-            for c in clocks
-        ]
+        sources = [self._source(remaining.get(clock), clock, operands) for clock in clocks]
         return tuple(sources), states, tuple(rates), gains
+
+    @cached_property
+    def _swept(self) -> sp.Expr:
+        """The fixed time most likely to be swept, or else 1."""
+        clockwork = self.regenerations.clockwork
+        atoms = (atom for clock in clockwork.racers for atom in clockwork.fixed.get(clock, ZERO).parts)
+        return next((atom for atom in atoms if not atom.is_number), sp.S.One)
+
+    def _source(self, left: Time | None, clock: int, operands: Operands) -> tuple[str, int]:
+        if left is None:
+            return "law", operands.law(self.regenerations.clockwork.laws[clock])
+        if list(left.parts) == [self._swept]:
+            return "swept", operands.value(left.expr / self._swept)
+        return "fixed", operands.value(left.expr)
 
 
 def is_race(regenerations: Regenerations, node: Node) -> bool:

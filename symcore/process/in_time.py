@@ -19,11 +19,12 @@ from symcore.numeric.kernels.markov_renewal import reward_in_time
 from symcore.process.clockwork import Node, Reward, total
 from symcore.process.closed import is_exponential_sum
 from symcore.process.embedded import Embedded
-from symcore.process.integrals import DEEPEST, Integrals, NoDerivation, TooDeep
+from symcore.process.integrals import DEEPEST, Integrals, NoDerivation, TooDeep, relation
 from symcore.process.regenerations import Regenerations
 from symcore.process.tables import Operands, Table
 from symcore.process.terms import Nested, Term, nested, shortened
-from symcore.process.zones import CLOCK_TIME, Time, before
+from symcore.process.zones import CLOCK_TIME, Bound, Time, before
+from symcore.steps import Condition
 
 TOLERANCE = 1e-9
 _MOST_NODES_TO_TRANSFORM = 12
@@ -153,17 +154,24 @@ class InTime:
         nodes = self.regenerations.nodes if self.reward.hops and self.clockwork.fixed else []
         return any(term.is_impulse for node in nodes for term in self.regenerations.paths(node).earning(self.reward))
 
-    def require_a_limit(self) -> None:
-        """Refuse a process that may end in regenerations which all come at fixed moments, and so never settle."""
+    def settles(self) -> list[Condition]:
+        """Where the reward has a limit. A process whose regenerations all come at fixed moments may swing for ever."""
+        found, reason = [], "the process would start anew only at fixed moments, so this measure need not have a limit"
         for ending in self.regenerations.graph.endings:
             paths = [self.regenerations.paths(node) for node in ending]
             states = {state for own in paths for each in own.stretches for state in self.clockwork.reach(each.entry)}
             is_flat = self.reward.hops is None and len({self.reward.states.get(state, 0) for state in states}) == 1
-            if not is_flat and paths[0].arrivals and all(term.is_impulse for own in paths for _, term in own.arrivals):
-                raise SymcoreError(
-                    f"{self.name}(t) need not have a limit, because the process starts anew only at fixed moments. "
-                    "Leave the time out to get its average in the long run."
-                )
+            spread = [term for own in paths for _, term in own.arrivals if not term.is_impulse]
+            if is_flat or not paths[0].arrivals:
+                continue
+            if not spread:
+                raise SymcoreError(f"{reason.capitalize()}. Leave the time out to get its average in the long run.")
+            zones = {
+                frozenset(b for b in each.term.zone if b.form.is_constant) for term in spread for each in nested(term)
+            }
+            strict = (relation(frozenset(Bound(bound.form, True) for bound in zone)) for zone in zones)
+            found.append(Condition(sp.Or(*strict), f"or else {reason}"))
+        return found
 
 
 def _until_now(terms: Iterable[Term]) -> list[Term]:

@@ -143,8 +143,8 @@ class Results:
             return found + (inversion_steps(image, s) if rational is not None else [])
 
         def level() -> Formula:
-            solver.require_a_limit()
-            return self.mean(reward, words, sp.oo, None, tolerance)
+            settles, final = solver.settles(), self.mean(reward, words, sp.oo, None, tolerance)
+            return final.replace(conditions=[*final.conditions, *settles])
 
         general = [equations.general_renewal(earning)]
         formula = self._formula(

@@ -85,6 +85,7 @@ class Machine:
                     )
         self.targets, self.carried = np.array(targets), np.array(carried)
         laws = [event.duration.curves for event in events]
+        self.ages = np.array([*(not isinstance(law, standard.ExponentialCurves) for law in laws), False])
         self._kinds = list(dict.fromkeys(type(law) if type(law) in _FAMILIES else law for law in laws))
         self._kind = np.array([self._kinds.index(type(law) if type(law) in _FAMILIES else law) for law in laws])
         self._others = {law: _draws(law, number, values) for law in self._kinds if isinstance(law, Curves)}
@@ -109,7 +110,7 @@ class Walkers:
 
     def __init__(self, machine: Machine, random: np.random.Generator, states: np.ndarray) -> None:
         self.machine, self.random, self.state = machine, random, states
-        self.now = np.zeros(states.size)
+        self.now, self.since = np.zeros(states.size), np.zeros((states.size, machine.width))
         self.due = self._wound(np.full((states.size, machine.width), np.inf), np.ones((states.size, 1), bool))
 
     def _wound(self, due: np.ndarray, is_new: np.ndarray) -> np.ndarray:
@@ -123,7 +124,11 @@ class Walkers:
         return np.maximum(self.due.min(axis=1), self.now)
 
     def keep(self, chosen: np.ndarray) -> None:
-        self.state, self.now, self.due = self.state[chosen], self.now[chosen], self.due[chosen]
+        self.state, self.now, self.due, self.since = (a[chosen] for a in (self.state, self.now, self.due, self.since))
+
+    def oldest(self, time: np.ndarray) -> np.ndarray:
+        """The greatest age at that time of a clock whose age matters."""
+        return (self.machine.ages[self.machine.slots[self.state]] * (time[:, None] - self.since)).max(axis=1)
 
     def step(self) -> np.ndarray:
         """Fire the next event of every path, and return the outcomes. Each must have a next event."""
@@ -132,6 +137,7 @@ class Walkers:
         drawn = self.random.random(slot.size)[:, None]
         outcome = machine.first[self.state, slot] + (drawn >= machine.thresholds[self.state, slot]).sum(axis=1)
         self.state, carried = machine.targets[outcome], machine.carried[outcome]
-        kept = np.where(carried >= 0, np.take_along_axis(self.due, carried, axis=1), np.inf)
-        self.due = self._wound(kept, carried < 0)
+        places, is_new = (np.arange(slot.size)[:, None], carried), carried < 0
+        self.since = np.where(is_new, self.now[:, None], self.since[places])
+        self.due = self._wound(np.where(is_new, np.inf, self.due[places]), is_new)
         return outcome

@@ -19,8 +19,8 @@ from symcore.markov.definition import State, read_states
 from symcore.process.events import Event, read_rewards
 from symcore.process.sampling import Machine, Walkers
 
-_PATHS = 500
-_PILOT_PATHS = 200
+_PATHS = 200
+_PILOT_PATHS = 100
 _FEWEST_SEEN = 10
 _WARM_UP = 0.2
 
@@ -63,6 +63,7 @@ class _Tally(NamedTuple):
 
     times: np.ndarray
     counts: np.ndarray
+    is_short: bool  # some clocks ran for longer than the warm-up
 
 
 class Simulation:
@@ -190,7 +191,7 @@ class Simulation:
         value = top.sum() / bottom.sum()
         early, late = (top - value * bottom) / bottom.sum(axis=0).mean()
         error, drift = (np.std(early + sign * late, ddof=1) / np.sqrt(_PATHS) for sign in (1, -1))
-        if abs((early - late).mean()) > 5 * drift + 1e-9 * abs(value):
+        if self._tally.is_short or abs((early - late).mean()) > 3.5 * drift + 1e-9 * abs(value):
             warn("The paths have not settled, so this estimate still depends on the start. Give more events=.")
             seen = 0
         return replace(self._normal(value, error, _PATHS), paths=int(seen))
@@ -261,14 +262,17 @@ class Simulation:
             np.zeros((2, _PATHS, self._start.size)),
             np.zeros((2, _PATHS, len(self._machine.hops)), np.int32),
         )
+        oldest = 0
         for _ in range(100 * steps):
             own, later = edges[:, paths], walkers.next_time
             times[:, paths, walkers.state] += np.maximum(
                 np.minimum(later, own[1:]) - np.maximum(walkers.now, own[:2]), 0
             )
-            walkers.keep(goes := later < own[2])
+            if not (goes := later < own[2]).all():
+                oldest += np.count_nonzero(walkers.oldest(own[2])[~goes] > own[0, ~goes])
+                walkers.keep(goes)
             if not (paths := paths[goes]).size:
-                return _Tally(times, counts)
+                return _Tally(times, counts, oldest > 0.02 * _PATHS)
             outcomes, own = walkers.step(), own[:, goes]
             counts[(walkers.now >= own[1]).astype(int), paths, outcomes] += walkers.now >= own[0]
         raise SymcoreError("Some paths make far more events in a unit of time than the others. Give more events=.")
@@ -291,8 +295,8 @@ class Simulation:
         return states, moments, work
 
     def _many(self, time: float, stops: bool) -> tuple[np.ndarray, np.ndarray, int]:
-        work = self._follow(_PILOT_PATHS // 2, 2, time, stops)[2]
-        return self._follow(int(np.clip(self._budget * _PILOT_PATHS // 2 // work, 100, 1_000_000)), 3, time, stops)
+        work = self._follow(_PILOT_PATHS, 2, time, stops)[2]
+        return self._follow(int(np.clip(self._budget * _PILOT_PATHS // work, 100, 1_000_000)), 3, time, stops)
 
     def _states_at(self, time: float, stops: bool) -> np.ndarray:
         return self._many(time, stops)[0]

@@ -140,9 +140,9 @@ class Renewal(Model):
             return long_run.long_run(cycle, level)
 
         def final() -> Formula:
-            if not is_count and not cycle.spare:
-                timed.of_process(cycle).require_a_limit()
-            return long_run.long_run(cycle, level)
+            settles = [] if is_count or cycle.spare else timed.of_process(cycle).settles()
+            found = long_run.long_run(cycle, level)
+            return found.replace(conditions=[*found.conditions, *settles])
 
         return in_time.in_time(cycle, timed, time, tolerance, kind).tending_to(final, time, cumulative=is_count)
 

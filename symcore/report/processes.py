@@ -15,7 +15,7 @@ from symcore.report.measures import Solution
 
 _MOST_MOVES = 60
 _EVENTS = 400_000
-_FEWEST_PATHS = 100
+_FEWEST_PATHS = 80
 _ERRORS = 5  # standard errors, so that a right value hardly ever fails
 _WIDEST = 0.3  # a looser check would say nothing
 

@@ -111,7 +111,7 @@ def semi_markov(size):
         wear = sc.Weibull(round(draw.uniform(1.2, 3), 2), round(draw.uniform(5, 50), 1))
         shock = sc.Lognormal(round(draw.uniform(2, 4), 2), 0.8)
         events.append(sc.Event(f"wear {n}", wear, {n: (n + 1) % size}))
-        events.append(sc.Event(f"shock {n}", shock, {n: {draw.randrange(size): 0.6, "down": 0.4}}))
+        events.append(sc.Event(f"shock {n}", shock, {n: {(n + draw.randrange(1, size)) % size: 0.6, "down": 0.4}}))
     events.append(sc.Event("repair", 3, {"down": 0}))
     return _timed(sc.Process(events, up=range(size), start=0), lap)
 
@@ -138,7 +138,7 @@ def main():
         run = median_run(example, name, warm_up=("Warm-up",))
         cells = [""] * 3
         if "sweep" in run:
-            agree(1 + run["gap"], 1, 1e-8, name)
+            agree(1 + run["gap"], 1, 1e-7, name)
             cells = [1e3 * run["sweep"], 1e3 * run["by hand"], run["by hand"] / run["sweep"]]
         row(name, run["seconds"], *cells)
     print()

@@ -171,11 +171,12 @@ class Integrands:
     def _integrated(self, term: Any, slots: Slots, depth: int) -> Estimate:
         width, features = term[3][depth]
         lengths = np.full(slots[0].size, np.inf) if width is None else np.maximum(self.form(width, slots), 0.0)
-        cuts, scale, is_singular = [], 0.0, False
+        cuts, scale, gentle, is_singular = [], 0.0, np.inf, False
         for factor, rest, from_above, is_direct in features:
             kind, source = term[4][factor][:2]
             marks, breaks = self._landmarks(kind, source)
             scale, is_singular = max(scale, marks.middle), is_singular or (marks.is_singular and kind == "density")
+            gentle = min(gentle, 0.0 if marks.is_narrow or len(breaks) else marks.middle)
             for age in [*breaks, *[marks.middle] * (is_direct or marks.is_narrow)]:
                 distance = age - self.form(rest, slots)
                 cuts.append(lengths - distance if from_above else distance)
@@ -184,7 +185,7 @@ class Integrands:
             return self._where(term, [*(slot[owner] for slot in slots), low, high], np.ones(low.size), depth + 1)
 
         panels = Panels.between(lengths, cuts, scale or 1.0)
-        return integrals(sample, panels, lengths.size, _TOLERANCES[len(term[3])], is_singular)
+        return integrals(sample, panels, lengths.size, _TOLERANCES[len(term[3])], is_singular, gentle)
 
     def _landmarks(self, kind: str, source: Any) -> tuple[Landmarks, Sequence[float]]:
         if kind != "passage":

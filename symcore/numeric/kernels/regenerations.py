@@ -1,9 +1,10 @@
 """The long run of a large process, from its chain of regenerations. No step subtracts.
 
 A block is (clocks, size, rates, starts, gains): states among which exponential moves lead while the same clocks
-run, all started together. A clock is (is fixed, its value or its law). A rate is (from, to, value), where `size`
-stands for leaving the block. A start is (state, its row in the chain). A gain is (clock, state, key, value): what
-the row gets under that key for a firing of the clock in the state, or with clock −1 for a unit of time there.
+run, all started together. A clock is ("law", which), ("fixed", value) or ("swept", value), the last a multiple of the
+swept operand. A rate is (from, to, value), where `size` stands for leaving the block. A start is (state, its row in
+the chain). A gain is (clock, state, key, value): what the row gets under that key for a firing of the clock in the
+state, or with clock −1 for a unit of time there.
 """
 
 import math
@@ -12,18 +13,24 @@ from typing import Any
 
 import numpy as np
 
+from symcore.numeric.kernels.chains import BOTTOM, TOP
 from symcore.numeric.kernels.lifetimes import Lifetime, read_lifetimes
 from symcore.numeric.kernels.long_run import long_run_ratio
 from symcore.numeric.kernels.tanh_sinh import FINEST_LEVEL, Panels, landmarks, next_error, vouch
 
 _JUMPS = 24  # in one step of at most one mean stay
 _TOLERANCE = 1e-12
+_LARGEST_AT_ONCE = 40
 
 
-def embedded_ratio(*operands: Any, recipe: str, blocks: Any, entries: Any, size: int) -> float:
-    """The ratio of two rewards. `entries` are (row, key, value) of the rows that belong to no block."""
-    laws, values = read_lifetimes(recipe, operands)
-    tables = [np.array([(row, key, 0, values[value]) for row, key, value in entries]).reshape(-1, 4)]
+def embedded_ratio(*operands: Any, recipe: str, blocks: Any, entries: Any, size: int) -> np.ndarray:
+    """The ratio of two rewards, for each value of the last operand. `entries` are the (row, key, value) of no block."""
+    laws, (*values, swept) = read_lifetimes(recipe, operands)
+    if swept.size > 1 and max([size, *(block[1] for block in blocks)]) > _LARGEST_AT_ONCE:
+        options = {"recipe": recipe, "blocks": blocks, "entries": entries, "size": size}
+        return np.concatenate([embedded_ratio(*operands[:-1], swept[n : n + 1], **options) for n in range(swept.size)])
+    cells = [np.array([entry[:2] for entry in entries], int).reshape(-1, 2)]
+    amounts = [np.outer(np.ones(swept.size), [values[value] for *_, value in entries])]
     for clocks, count, rates, starts, gains in blocks:
         generator = np.zeros((count + 1, count + 1))
         for source, target, value in rates:
@@ -32,15 +39,45 @@ def embedded_ratio(*operands: Any, recipe: str, blocks: Any, entries: Any, size:
         worth, column = np.zeros((len(clocks) + 1, count, len(keys))), {key: n for n, key in enumerate(keys)}
         for clock, state, key, value in gains:
             worth[clock, state, column[key]] += values[value]
-        own = [values[which] if is_fixed else laws[which] for is_fixed, which in clocks]
         states, rows = np.array(starts).T
-        earned = (_until_the_first(_Chain(generator), own)[:, states] @ worth).sum(axis=0)
-        row, key = np.nonzero(earned)
-        tables.append(np.column_stack([rows[row], np.array(keys)[key], np.zeros(row.size), earned[row, key]]))
-    table = np.vstack(tables)
-    cells, places = np.unique(table[:, :3], axis=0, return_inverse=True)
-    table = np.column_stack([cells, np.bincount(places.ravel(), table[:, 3])])
-    return long_run_ratio(1.0, entries=table[table[:, 0] != table[:, 1]].tolist(), size=size, share=False)
+        earned = (_outcomes(_Chain(generator), clocks, laws, values, swept)[:, :, states] @ worth).sum(axis=1)
+        row, key = np.nonzero(earned.any(axis=0))
+        cells.append(np.column_stack([rows[row], np.array(keys, int)[key]]))
+        amounts.append(earned[:, row, key])
+    return _ratios(np.vstack(cells), np.hstack(amounts), size)
+
+
+def _ratios(cells: np.ndarray, amounts: np.ndarray, size: int) -> np.ndarray:
+    """Small chains are eliminated all at once. The sparse solver takes large ones, and those that trap a state."""
+    found = np.full(len(amounts), np.nan)
+    if size <= _LARGEST_AT_ONCE:
+        table = np.zeros((len(amounts), size, size + 2))
+        np.add.at(table, (slice(None), cells[:, 0], cells[:, 1] + 2), amounts)
+        for gone in range(size - 1, 0, -1):
+            row = table[:, gone, None, : gone + 2]
+            table[:, :gone, : gone + 2] += table[:, :gone, gone + 2, None] * (
+                row / row[:, :, 2:].sum(axis=2, keepdims=True)
+            )
+        found = np.where(
+            np.isfinite(table[:, 0, :2]).all(axis=1), table[:, 0, TOP + 2] / table[:, 0, BOTTOM + 2], np.nan
+        )
+    for point in np.flatnonzero(np.isnan(found)):
+        distinct, places = np.unique(cells, axis=0, return_inverse=True)
+        rows = np.column_stack([distinct, np.zeros(len(distinct)), np.bincount(places.ravel(), amounts[point])])
+        found[point] = long_run_ratio(1.0, entries=rows[rows[:, 0] != rows[:, 1]].tolist(), size=size, share=False)
+    return found
+
+
+def _outcomes(chain: "_Chain", clocks: Any, laws: list[Lifetime], values: list[float], swept: np.ndarray) -> np.ndarray:
+    """`_until_the_first` at each swept value."""
+    own = [
+        laws[which] if kind == "law" else values[which] * (swept if kind == "swept" else 1) for kind, which in clocks
+    ]
+    if [kind for kind, _ in clocks] == ["swept"]:
+        return np.stack(chain.up_to(own[0]), axis=1)
+    points = range(swept.size if any(kind == "swept" for kind, _ in clocks) else 1)
+    found = [_until_the_first(chain, [each[n] if np.ndim(each) else each for each in own]) for n in points]
+    return np.broadcast_to(found, (swept.size, *found[0].shape))
 
 
 class _Chain:
@@ -49,7 +86,6 @@ class _Chain:
     def __init__(self, rates: np.ndarray) -> None:
         totals, self.size = rates.sum(axis=1), len(rates) - 1
         self.leak = totals[0]
-        # Steps are kept short enough for the longest path through the states to fit into their jumps.
         self.pace = 2.0 ** math.ceil(math.log2(1.02 * totals.max() or 1.0))
         self._jumps, self._powers = rates / self.pace + np.diag(1 - totals / self.pace), np.empty(0)
 
@@ -62,19 +98,20 @@ class _Chain:
         return np.tensordot(weights, self._powers, 1)
 
     def _halvings(self, time: float) -> int:
+        """Enough steps that the longest path through the states fits into their jumps."""
         return max(math.ceil(math.log2(max(time * self.pace, self.size / 4))), 0)
 
-    def up_to(self, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """exp(Q·time), and its integral from 0."""
-        halvings = self._halvings(time)
-        poisson = _poisson(np.array(time * self.pace / 2.0**halvings))
-        beyond = np.append(np.cumsum(poisson[:0:-1])[::-1], 0.0)
-        power, area = self._series(np.array([poisson, beyond / self.pace]))
+    def up_to(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """exp(Q·time) for each time, and its integral from 0."""
+        halvings = self._halvings(times.max())
+        poisson = _poisson(times * self.pace / 2.0**halvings)
+        beyond = np.cumsum(poisson[:, ::-1], axis=1)[:, ::-1] / self.pace
+        power, area = self._series(poisson), self._series(np.pad(beyond[:, 1:], ((0, 0), (0, 1))))
         for _ in range(halvings):
-            area = area + power @ area
+            area += power @ area
             power = power @ power
-            power /= power.sum(axis=1, keepdims=True)
-        return power[:-1, :-1], area[:-1, :-1]
+            power /= power @ np.ones((self.size + 1, 1))
+        return power[:, :-1, :-1], area[:, :-1, :-1]
 
     def mixed(self, times: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """For each row of weights, the sum of exp(Q·time) over the times. Near times share their binary digits."""
@@ -110,7 +147,7 @@ def _until_the_first(chain: _Chain, clocks: Sequence[float | Lifetime]) -> np.nd
     if laws:
         found[[*laws, -1]] = _by_quadrature(chain, list(laws.values()), deadline)
     if first >= 0:
-        found[first], area = chain.up_to(deadline)
+        (found[first],), (area,) = chain.up_to(np.array([deadline]))
         found[-1] = found[-1] if laws else area
     alive = 1.0
     for n in sorted([*laws, first] if deadline == 0 else laws):  # of those that fire at once, the first listed

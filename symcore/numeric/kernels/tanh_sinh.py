@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.law_integrals import rungs_until
@@ -15,6 +16,9 @@ from symcore.numeric.kernels.lifetimes import Lifetime
 
 FINEST_LEVEL = 9
 _MOST_NODES = 300_000
+_RULES = [np.polynomial.legendre.leggauss(order) for order in (7, 10)]
+_GAUSS_X = (np.concatenate([nodes for nodes, _ in _RULES]) + 1) / 2
+_GAUSS_W = linalg.block_diag(*(weights for _, weights in _RULES)).T / 2
 
 # Of (which integral, the distance from its lower limit, that from its upper one): values and their errors.
 Sampler = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -85,12 +89,24 @@ def next_error(change: np.ndarray, previous: np.ndarray) -> np.ndarray:
 
 
 def integrals(
-    sample: Sampler, panels: Panels, count: int, tolerance: float, is_singular: bool
+    sample: Sampler, panels: Panels, count: int, tolerance: float, is_singular: bool, gentle: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The `count` integrals of a function that is not negative, and their errors."""
+    """The `count` integrals of a function that is not negative, and their errors.
+
+    Nothing can hide in a panel that is no wider than `gentle`, so two short rules of Gauss are tried there first.
+    """
     sums, inherited, changes, errors, edges = np.zeros((5, panels.owner.size))
-    todo = np.arange(panels.owner.size)
-    for level in range(1, FINEST_LEVEL + 1):
+    is_open = np.ones(panels.owner.size, bool)
+    if (rows := np.flatnonzero((panels.width <= gentle) & (panels.rest >= 0))).size:
+        owner, start, width, rest = (column[rows, None] for column in panels)
+        low, high = start + width * _GAUSS_X, rest + width * (1 - _GAUSS_X)
+        values, doubts = sample(np.repeat(owner, _GAUSS_X.size), low.ravel(), high.ravel())
+        coarse, fine = (values.reshape(low.shape) @ _GAUSS_W * width).T
+        is_open[rows] = ~(np.abs(fine - coarse) <= 10 * tolerance * fine)
+        sums[rows] = np.where(is_open[rows], 0.0, fine)
+        inherited[rows] = np.where(is_open[rows], 0.0, doubts.reshape(low.shape) @ _GAUSS_W[:, 1] * width[:, 0])
+    todo, totals = np.flatnonzero(is_open), np.bincount(panels.owner, sums, count)
+    for level in range(1, FINEST_LEVEL + 1 if todo.size else 0):
         before = sums[todo]
         for rows in np.array_split(todo, 1 + todo.size * 2 ** (level + 3) // _MOST_NODES):
             low, high, weights = Panels(*(column[rows] for column in panels)).nodes(level, is_singular)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -79,7 +79,28 @@ class WrittenChain:
         ones = (
             sp.Add(*(p for key, p in self.rows[n].items() if isinstance(key, Node))) for n in nodes if n in self.wholes
         )
-        return _solved(cycle, self.name, self.kind, [one for one in ones if one.is_Add] if len(nodes) < 30 else [])
+        solved = _solved(cycle, self.name, self.kind, [one for one in ones if one.is_Add] if len(nodes) < 30 else [])
+        return solved if solved.is_deferred or solved.summary else Forms.combine(_without_minus, solved)
+
+
+def _as_powers(values: list[sp.Expr]) -> dict[sp.Expr, tuple[sp.Expr, int]]:
+    """exp(−2x) as the square of exp(−x), where both occur, so that common factors show."""
+    families: dict[sp.Expr, dict[sp.Expr, sp.Rational]] = {}
+    for part in sp.Tuple(*values).atoms(sp.exp):
+        number, rest = part.args[0].as_coeff_Mul(rational=True)
+        families.setdefault(rest * sp.sign(number), {})[part] = abs(number)
+    found = {}
+    for rest, members in families.items():
+        unit = reduce(sp.gcd, members.values())
+        if len(members) > 1 and max(members.values()) <= 6 * unit:
+            found |= {part: (sp.exp(rest * unit), int(number / unit)) for part, number in members.items()}
+    return found
+
+
+def _without_minus(expr: sp.Expr) -> sp.Expr:
+    """(x − 1 + y)/z, and not −(1 − x − y)/z."""
+    sums = [factor for factor in sp.Mul.make_args(expr) if factor.is_Add]
+    return sp.Mul(-expr / sums[-1], -sums[-1]) if sums and expr.is_Mul and expr.as_coeff_Mul()[0] < 0 else expr
 
 
 def _solved(cycle: Cycle, name: str, kind: str | None, ones: list[sp.Expr]) -> Forms:
@@ -88,12 +109,15 @@ def _solved(cycle: Cycle, name: str, kind: str | None, ones: list[sp.Expr]) -> F
     `ones` are sums that equal 1, which no algebra can see.
     """
     letters: dict[sp.Expr, sp.Symbol] = {}
+    powers = _as_powers(cycle.values) if cycle.size < 30 else {}
 
     def lettered(part: sp.Expr) -> sp.Expr:
         if part.is_Atom and not part.is_infinite:
             return part
         if (part.is_Add or part.is_Mul) and not part.is_infinite:
             return part.func(*map(lettered, part.args))
+        if part in powers:
+            return letters.setdefault(powers[part][0], sp.Dummy(f"x{len(letters)}")) ** powers[part][1]
         is_opaque = part.is_infinite or isinstance(part, Call | sp.Piecewise) or kind_of(part) != "closed"
         return letters.setdefault(part, sp.Dummy(f"x{len(letters)}")) if is_opaque or part.has(sp.Sum) else part
 

@@ -7,18 +7,23 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import size
 from symcore.algebra.compact import tidy
+from symcore.algebra.implicit import Call
 from symcore.errors import SymcoreError, listing
-from symcore.laws import Curves, Law, MeanOnly, positive
+from symcore.laws import Curves, Deterministic, Gamma, Law, Lognormal, MeanOnly, Normal, Uniform, Weibull, positive
+from symcore.laws.incomplete import AbstractCurves
 from symcore.laws.standard import ExponentialCurves, GammaCurves, WeibullCurves
 from symcore.markov.definition import State
 from symcore.markov.graph import Graph
 from symcore.process.events import Event
-from symcore.process.terms import Factor, Mass, Passage, Subchain, span
+from symcore.process.terms import Factor, Mass, Passage, Subchain, mean_of, span
 from symcore.process.zones import ZERO, Time
 from symcore.steps import Condition
+
+_WITH_A_MEAN = (Deterministic, Gamma, Lognormal, MeanOnly, Normal, Uniform, Weibull)
 
 Hop = tuple[str, State, State]  # an event's name, and the states before and after it
 Ages = tuple[tuple[int, Time], ...]
@@ -93,8 +98,26 @@ class Clockwork:
         law = self.events[n].duration
         return type(law) is Law and law.curves.is_abstract  # the named laws never are, and asking them is slow
 
+    @property
+    def function_names(self) -> list[tuple[str, int]]:
+        """The names in the abstract laws, each with its event."""
+        t, laws = sp.Dummy(), ((n, law) for n, law in enumerate(self.laws) if self.is_abstract(n))
+        curves = (
+            (n, sp.Tuple(law.survival(t), law.failure(t), law.density(t)))
+            for n, law in laws
+            if type(law) is AbstractCurves
+        )
+        return sorted((call.name, n) for n, own in curves for call in own.atoms(AppliedUndef))
+
     def check(self) -> None:
-        """Refuse a bare mean in a race, and a loop that takes no time."""
+        """Refuse a bare mean in a race, a loop that takes no time, and one name for the curves of two laws."""
+        owners: dict[str, int] = {}
+        for name, n in self.function_names:
+            if self.laws[owners.setdefault(name, n)] != self.laws[n]:
+                raise SymcoreError(
+                    f"The laws of {self.names({n, owners[name]})} differ, but both have a function named {name}. "
+                    "Give each law its own letters."
+                )
         for state, own in self.active.items():
             for n in own if len(own) > 1 else ():
                 if isinstance(law := self.events[n].duration, MeanOnly):
@@ -123,6 +146,24 @@ class Clockwork:
         """The events' own, and that a fixed time in a race is not 0, which would change the order of events."""
         fixed = [positive(self.fixed[n].expr, "fixed duration") for n in self.racers if self.fixed.get(n)]
         return [*fixed, *(condition for event in self.events for condition in event.conditions)]
+
+    @cached_property
+    def stays_end(self) -> list[Condition]:
+        """The long run needs a finite mean stay in each state, which a user's own law need not have."""
+        found = []
+        for state, own in self.active.items():
+            laws = [self.events[n].duration for n in own]
+            if own and not any(
+                isinstance(law, _WITH_A_MEAN) or self.is_abstract(n) for n, law in zip(own, laws, strict=True)
+            ):
+                means = [law.curves.tabulated(mean := mean_of(law.curves), sp.oo) or mean for law in laws]
+                reason = (
+                    f"the long run needs a finite mean stay in {state!r}, and {self.names(own)} may take for ever or "
+                    "have no mean; ask for a measure in time, or let the event branch to a state that is never left"
+                )
+                tests = (sp.Gt(1 / mean, 0, evaluate=not mean.has(Call, sp.Integral)) for mean in means)
+                found.append(Condition(sp.Or(*tests), reason))
+        return found
 
     def graph(self, start: Mapping[State, sp.Expr] | None) -> Graph:
         """The states that the start leads to, with the rates of exponential events and the chances of the others."""

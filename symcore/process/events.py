@@ -35,6 +35,8 @@ class Event(Model):
             raise SymcoreError(f"An event's first argument is its name, such as 'failure', not {name!r}.")
         self.name = name
         try:
+            if isinstance(duration, list | tuple) and not duration:
+                raise SymcoreError("its list of phases is empty. For an event that fires at once, give 0.")
             self.duration = as_law(duration)
             if not isinstance(moves, Mapping) or not moves:
                 raise SymcoreError("give its moves as {state: next state} or {state: {next state: probability}}.")
@@ -133,7 +135,7 @@ def read_rewards(
     states: Any, events: Any, known_states: Mapping[State, Any], known_events: Mapping[str, Event]
 ) -> tuple[dict[State, sp.Expr], dict[tuple[Any, ...], sp.Expr]]:
     """The rewards per unit of time, and those per firing, each under (name,), (name, from) or (name, from, to)."""
-    if not (isinstance(states, Mapping | None) and isinstance(events, Mapping | None)):
+    if not (isinstance(states, Mapping | None) and isinstance(events, Mapping | None)) or states is events is None:
         raise SymcoreError("Give the rewards as states={state: value} and events={name: value}.")
     fired: dict[tuple[Any, ...], sp.Expr] = {}
     for key, value in (events or {}).items():

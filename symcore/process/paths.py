@@ -183,8 +183,13 @@ class _Walk:
             return f"the clocks of {names(runs)} can end in too many orders"
         if through := [clock for clock in last.starts if runs[clock] == 1 and clock in loop[0].starts]:
             return (
-                f"the clock of {names(restarted)} can start again and again while that of {names(through)} runs on. "
-                "An exponential law in its place would do"
+                f"{names(restarted)} can start again and again while the clock of {names(through)} runs on, "
+                "which only exponential events may do"
+            )
+        if all(clock in self.clockwork.fixed for clock in restarted):
+            return (
+                f"the fixed clocks of {names(restarted)} need never start together again. Write their times in a "
+                "simple exact ratio, such as 'T' and '3*T' or '1/3' and 1, or let one event restart the other"
             )
         return (
             f"the clocks of {names(restarted)} can overlap again and again, each starting while another runs, so the "

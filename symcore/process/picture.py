@@ -25,7 +25,8 @@ def law_in_words(law: Law) -> str:
 
 def labelled(events: Sequence[Event]) -> tuple[dict[tuple[State, State], sp.Expr], list[str]]:
     """Each arrow with its rates, or its events' names, times their probabilities; and the law of each name."""
-    arrows: dict[tuple[State, State], sp.Expr] = {}
+    rates: dict[tuple[State, State], sp.Expr] = {}
+    named: dict[tuple[State, State], list[sp.Expr]] = {}
     legend = []
     for event in events:
         law = event.duration
@@ -33,5 +34,10 @@ def labelled(events: Sequence[Event]) -> tuple[dict[tuple[State, State], sp.Expr
         legend += [] if isinstance(law, Exponential) else [f"{label}: ".replace("`", "'") + law_in_words(law)]
         for source, targets in event.moves.items():
             for target, chance in targets.items():
-                arrows[source, target] = arrows.get((source, target), sp.S.Zero) + chance * label
-    return arrows, legend
+                own = named.setdefault((source, target), [])
+                if isinstance(law, Exponential):
+                    rates[source, target] = rates.get((source, target), sp.S.Zero) + chance * label
+                else:
+                    own.append(chance * label)
+    lists = {edge: [*own, *([rates[edge]] if edge in rates else [])] for edge, own in named.items()}
+    return {edge: sp.Tuple(*own) if own[1:] else own[0] for edge, own in lists.items()}, legend

@@ -7,11 +7,10 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import parameters_of
-from symcore.errors import SymcoreError
+from symcore.errors import SymcoreError, warn
 from symcore.formula import Formula
 from symcore.laws import MeanOnly, not_negative
 from symcore.markov.definition import State
@@ -65,6 +64,11 @@ class Results:
         top = Earning(states, equations.letters.base("KAX" if word == "up" else "UAX"), f"the chance of being {word}")
         steps = partial(equations.long_run, name, top, Earning(failures, "omega", ""))
         general = equations.general_level(name, per_failure=True)
+        if (classes := len(self.regenerations.graph.endings)) > 1:
+            warn(
+                f"The process ends in one of {classes} closed classes. {name} is the ratio of two averages over all "
+                "of them, and need not be the mean in any one."
+            )
         formula = self._formula(forms, name, f"Mean {word} time", steps, equations, general, self._lasting(False), kind)
         return self._from(formula, lambda solver: solver.per_event(states, failures))
 
@@ -162,14 +166,8 @@ class Results:
         return formula.coming_from(origin_of(self.regenerations, self.down, by_transform)).tending_to(level, time)
 
     def _equations(self, words: Wording | None = None, time: sp.Expr = sp.S.Zero) -> Equations:
-        clockwork, t = self.regenerations.clockwork, sp.Dummy()
-        laws = [law for n, law in enumerate(clockwork.laws) if clockwork.is_abstract(n)]
-        curves = sp.Tuple(*(each for law in laws for each in (law.survival(t), law.failure(t), law.density(t))))
-        taken = [
-            *self.accepts,
-            *(each.name for each in curves.atoms(AppliedUndef)),
-            *([words.in_time] if words else []),
-        ]
+        taken = [*self.accepts, *(name for name, _ in self.regenerations.clockwork.function_names)]
+        taken += [words.in_time] if words else []
         taken += [] if time.is_Symbol else parameters_of(time)
         letters = Letters(taken, time.name if time.is_Symbol and time.name not in self.accepts else "t")
         return Equations(self.regenerations, Integrals(letters))
@@ -190,7 +188,13 @@ class Results:
         graph = self.regenerations.clockwork.graph(self.regenerations.start)
         traps = [node.state for node in self.regenerations.nodes[1:] if not self.regenerations.links[node]]
         remark = f"the process never leaves {braced(traps)}; for the time before that, see the measures in time"
-        return must_leave(graph) + [Condition(None, remark)] * bool(traps and with_remarks)
+        reason = "a rate or a probability of 0 must not trap the process; leave such moves out of the model instead"
+        found = [Condition(each.relation, reason) for each in must_leave(graph)]
+        return [
+            *found,
+            *self.regenerations.clockwork.stays_end,
+            *[Condition(None, remark)] * bool(traps and with_remarks),
+        ]
 
     def _formula(
         self,

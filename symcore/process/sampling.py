@@ -7,7 +7,8 @@ import numpy as np
 import sympy as sp
 
 from symcore.errors import SymcoreError
-from symcore.laws import Curves, Law, standard
+from symcore.formula import Formula
+from symcore.laws import Curves, standard
 from symcore.laws.incomplete import MeanOnlyCurves
 from symcore.laws.sums import ShiftedCurves, SumCurves
 from symcore.markov.definition import State
@@ -43,12 +44,12 @@ def _draws(
         )
         first, second = (_draws(part, number, values) for part in parts)
         return lambda random, count: first(random, count) + second(random, count)
-    level = next(name for name in ("p", "level", "probability_level") if name not in law.parameters)
-    quantile, stock = partial(Law(law).quantile(level), {name: values[name] for name in law.parameters}), [np.empty(0)]
+    spent, stock = sp.Symbol("spent_resource"), [np.empty(0)]
+    age = partial(Formula(law.numeric_curve("age", spent), accepts=values), values)  # infinite if it never ends
 
     def draw(random: np.random.Generator, count: int) -> np.ndarray:
         if stock[0].size < count:  # a call of a formula is slow, so each makes many
-            stock[0] = quantile(**{level: random.random(max(8 * count, 4096))})
+            stock[0] = age(**{spent.name: random.exponential(size=max(8 * count, 20_000))})
         drawn, stock[0] = stock[0][:count], stock[0][count:]
         return drawn
 

@@ -14,8 +14,9 @@ from scipy import special
 from symcore.algebra.parsing import Value, parameters_of, parse
 from symcore.errors import SymcoreError, listing, warn
 from symcore.formula import Formula
-from symcore.laws import MeanOnly
+from symcore.laws import Law, MeanOnly
 from symcore.markov.definition import State, read_states
+from symcore.numeric.arguments import collect
 from symcore.process.events import Event, read_rewards
 from symcore.process.sampling import Machine, Walkers
 
@@ -83,7 +84,11 @@ class Simulation:
             raise SymcoreError(f"seed is a whole number, 0 or more, not {seed!r}.")
         self._process, self._budget, self.confidence = process, int(events), confidence
         self._seed = np.random.SeedSequence(seed).entropy
-        self._given = {str(name).removesuffix("_"): value for name, value in values.items()}
+        if abstract := [
+            each.name for each in process.events if type(each.duration) is Law and each.duration.curves.is_abstract
+        ]:
+            raise SymcoreError(f"A simulation needs a definite law for {listing(map(repr, abstract))}.")
+        self._given = collect([values], {}, process.parameters, frozenset(process.parameters))
         self._values = {name: self._number(sp.Symbol(name)) for name in process.parameters}
         conditions = [condition for event in process.events for condition in event.conditions]
         Formula(0, "The process", conditions=conditions, accepts=process.parameters)(self._values)

@@ -2,9 +2,12 @@
 
 import math
 from collections import UserString
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
+
+import sympy as sp
 
 from symcore.errors import SymcoreError, listing
 from symcore.process.model import Process
@@ -37,25 +40,30 @@ def against_simulation(solution: Solution) -> Iterator[Check]:
     process, values, unchecked = solution.file.model, solution.values, []
     if not values.keys() >= set(process.parameters):
         return
-    simulation, time = process.simulate(values, seed=0, events=_EVENTS), values.get(solution.arguments["t"])
+    simulation = process.simulate({name: values[name] for name in process.parameters}, seed=0, events=_EVENTS)
     for key, measure in solution.measures.items():
         if measure.value is None or not 0 < abs(measure.value) < math.inf:
             continue
         unchecked.append(key)
         with suppress(SymcoreError):
-            estimate = _estimator(simulation, key, time, solution.file.extras.get(key))()
+            estimate = _estimate(simulation, key, solution)
             if estimate.paths >= _FEWEST_PATHS and 0 < _ERRORS * estimate.error < _WIDEST * abs(estimate.value):
                 leeway, source = _ERRORS * estimate.error / abs(estimate.value), "a simulation, to five standard errors"
                 yield Check(unchecked.pop(), measure.value, estimate.value, source, "ours", leeway, "second route")
     if unchecked:
-        solution.notes.append(f"Too rare or too regular for a short simulation to check: {listing(unchecked, 20)}.")
+        solution.notes.append(f"Not checked by the short simulation: {listing(unchecked, 20)}.")
 
 
-def _estimator(simulation: Any, key: str, time: float | None, extra: Any) -> Callable[[], Any]:
-    at_time = {"t": time} if key.startswith("point_") or key.endswith("reliability") else {}
+def _estimate(simulation: Any, key: str, solution: Solution) -> Any:
+    is_timed = key.startswith("point_") or key.endswith("reliability")
+    at_time = {"t": solution.values[solution.arguments["t"]]} if is_timed else {}
     name, _, state = key.removeprefix("point_").partition("probability_")
     if state:
-        return lambda: simulation.probability(state, **at_time)
+        return simulation.probability(state, **at_time)
     if name == "reward_rate":
-        return lambda: simulation.reward_rate(**extra.keywords)
-    return lambda: getattr(simulation, name)(**at_time)
+        numbers = {sp.Symbol(name): value for name, value in solution.values.items()}
+        rewards = cast(partial, solution.file.extras[key]).keywords.items()
+        return simulation.reward_rate(**{kind: {k: v.subs(numbers) for k, v in own.items()} for kind, own in rewards})
+    if name == "failure_frequency" and is_timed:
+        raise SymcoreError("A simulation gives no rate at a time.")
+    return getattr(simulation, name)(**at_time)

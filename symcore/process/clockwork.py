@@ -59,7 +59,7 @@ def constant_hazard(law: Law) -> sp.Expr | None:
     curves, age = law.curves, sp.Dummy("t")
     if isinstance(curves, GammaCurves | WeibullCurves):
         return None if curves.shape != 1 else curves.rate if isinstance(curves, GammaCurves) else 1 / curves.scale
-    if isinstance(law, MeanOnly) or law.support != (0, sp.oo) or span(curves).at_once != 0:
+    if isinstance(law, _WITH_A_MEAN) or law.support != (0, sp.oo) or span(curves).at_once != 0:
         return None
     hazard = curves.hazard(age)
     return None if hazard.has(age) else hazard

@@ -23,7 +23,7 @@ from symcore.process.integrals import DEEPEST, Integrals, NoDerivation, TooDeep,
 from symcore.process.regenerations import Regenerations
 from symcore.process.tables import Operands, Table
 from symcore.process.terms import Nested, Term, nested, shortened
-from symcore.process.zones import CLOCK_TIME, Bound, Time, before
+from symcore.process.zones import CLOCK_TIME, Bound, Time, Zone, before, is_possible
 from symcore.steps import Condition
 
 TOLERANCE = 1e-9
@@ -161,16 +161,26 @@ class InTime:
             paths = [self.regenerations.paths(node) for node in ending]
             states = {state for own in paths for each in own.stretches for state in self.clockwork.reach(each.entry)}
             is_flat = self.reward.hops is None and len({self.reward.states.get(state, 0) for state in states}) == 1
-            spread = [term for own in paths for _, term in own.arrivals if not term.is_impulse]
-            if is_flat or not paths[0].arrivals:
-                continue
-            if not spread:
-                raise SymcoreError(f"{reason.capitalize()}. Leave the time out to get its average in the long run.")
-            zones = {
-                frozenset(b for b in each.term.zone if b.form.is_constant) for term in spread for each in nested(term)
-            }
-            strict = (relation(frozenset(Bound(bound.form, True) for bound in zone)) for zone in zones)
-            found.append(Condition(sp.Or(*strict), f"or else {reason}"))
+            for node in ending if paths[0].arrivals and not is_flat else ():
+                if not (zones := self._ways_to_chance(node)):
+                    raise SymcoreError(f"{reason.capitalize()}. Leave the time out to get its average in the long run.")
+                strict = (relation(frozenset(Bound(bound.form, True) for bound in zone)) for zone in zones)
+                found.append(Condition(sp.Or(*strict), f"or else {reason}"))
+        return found
+
+    def _ways_to_chance(self, start: Node) -> set[Zone]:
+        """The zones of the parameters in which the node leads to a regeneration at a random moment."""
+        found, ways = set[Zone](), [(start, Zone())]
+        for node, zone in ways:
+            for target, term in self.regenerations.paths(node).arrivals:
+                for each in nested(term):
+                    both = zone.union(bound for bound in each.term.zone if bound.form.is_constant)
+                    if not term.is_impulse:
+                        found.add(both)
+                    elif (target, both) not in ways and is_possible(both):
+                        ways.append((target, both))
+            if Zone() in found:
+                break
         return found
 
 

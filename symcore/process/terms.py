@@ -14,11 +14,12 @@ import sympy as sp
 from symcore.laws import Curves
 from symcore.laws.incomplete import MeanOnlyCurves
 from symcore.laws.powers import power
-from symcore.laws.standard import ExponentialCurves, GammaCurves, WeibullCurves
+from symcore.laws.standard import ExponentialCurves, GammaCurves, LognormalCurves, WeibullCurves
 from symcore.laws.sums import SumCurves, add
 from symcore.process.zones import CLOCK_TIME, ZERO, Bound, Time, Zone, before, narrowed, ranges
 
 _DEEPEST_UNTABULATED = 2
+_NEVER_ZERO = (GammaCurves, LognormalCurves, MeanOnlyCurves, WeibullCurves)
 
 
 @cache
@@ -38,7 +39,7 @@ class Span(NamedTuple):
 @lru_cache(maxsize=1 << 14)
 def span(law: Curves) -> Span:
     low, high = law.support
-    starts_at_zero = low.is_number and low <= 0 and not isinstance(law, MeanOnlyCurves)
+    starts_at_zero = low.is_number and low <= 0 and not isinstance(law, _NEVER_ZERO)
     low = sp.S.Zero if starts_at_zero else low
     end = None if high == sp.oo else Time.of(low) + Time.of(high - low)
     return Span(Time.of(low), end, law.failure(sp.S.Zero) if starts_at_zero else sp.S.Zero)

@@ -40,8 +40,8 @@ def landmarks(law: Lifetime) -> Landmarks:
         late = rungs_until(lambda ages: ~(law.resource(ages) < level), 1.0, 4.0)[-1]
     low = rungs_until(lambda ages: law.resource(ages) < level, late, 0.25)[-1]
     high = 4 * low
-    for _ in range(4):
-        ages = np.linspace(low, high, 33)
+    for _ in range(3):
+        ages = np.linspace(low, high, 101)
         first = max(int(np.argmax(~(law.resource(ages) < level))), 1)
         low, high = ages[first - 1 : first + 1]
     at_start, at_middle = law.hazard(np.array([0.0, low]))

@@ -93,7 +93,7 @@ def _swap(expr: sp.Basic, functions: dict[type, type]) -> sp.Basic:
         if isinstance(part, Integral):  # it sees to its own inside
             return part
         if part.func in functions:
-            return functions[part.func](*(rebuild(argument, replace) for argument in part.args))
+            return apply(functions[part.func], *(rebuild(argument, replace) for argument in part.args))
         return None
 
     return rebuild(expr, replace)

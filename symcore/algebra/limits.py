@@ -19,7 +19,7 @@ from symcore.errors import SymcoreError
 
 _DEPTHS = (1, 2, 3, 5, 8)
 _MOST_CASES = 60
-_MOST_WORK = 20_000
+_MOST_WORK = 30_000
 _CASES_BEFORE_NO_BORDERS = 25  # after so many, a border such as a = b is left to a condition
 _LARGEST_WITH_BORDERS = 400
 
@@ -263,6 +263,7 @@ class _Cases:
         direct = determinate(expr, {symbol: point}) if is_plain else None
         for depth in _DEPTHS:
             expansion = Expansion(symbol, point, self.side, facts, depth)
+            expansion.arithmetic.allowance = _MOST_WORK - self.work
             try:
                 value = expansion.limit(expr)
             except Shallow:
@@ -324,10 +325,11 @@ def _merged(level: sp.Expr, possible: Signs, answers: dict[Signs, Answer]) -> An
         cases += more
     demands = dict.fromkeys(answer.holds for answer in joined.values())
     holds = sp.Or(*(test([g for g, answer in joined.items() if answer.holds == d]) & d for d in demands))
-    parts = sp.And.make_args(_as_one_range(holds))
-    holds = sp.And(
-        *(part for part in parts if not isinstance(part, sp.Ne) or not Facts(set(parts) - {part}).holds(part))
-    )
+    parts = list(sp.And.make_args(_as_one_range(holds)))
+    for part in sorted(parts, key=str):
+        if Facts(other for other in parts if other != part).holds(part):
+            parts.remove(part)
+    holds = sp.And(*parts)
     return Answer(
         sp.Piecewise(*((v, comparable(where)) for v, where in cases), (last, True)),
         holds,

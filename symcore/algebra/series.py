@@ -4,6 +4,7 @@ A coefficient or an exponent may hold parameters. Whenever the outcome depends o
 `Undecided` is raised, and the caller goes through the cases.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -107,7 +108,8 @@ class Arithmetic:
     def __init__(self, facts: Facts, depth: int) -> None:
         self.facts, self.depth = facts, depth
         self._steps = 0
-        self.work = 0  # the sizes of all the coefficients that it has written, added up
+        # The sizes of the coefficients and exponents that it has written, added up, and the most that is allowed.
+        self.work, self.allowance = 0, math.inf
         self._growths: dict[Scale, int | Undecided] = {}
 
     def group(self, expr: sp.Expr, *groups: Signs) -> Signs:
@@ -153,6 +155,7 @@ class Arithmetic:
         return Series(_collected([*scale.exponent, *zip(_LOGARITHMS, scale.powers, strict=False)]))
 
     def compare(self, left: Scale, right: Scale) -> int:
+        self.work += 3 * sum(size(power) for power in (*left.powers, *right.powers) if not power.is_Number)
         self._count(1)
         return 0 if left == right else self.growth(left.times(right.raised(sp.S.NegativeOne)))
 
@@ -164,7 +167,7 @@ class Arithmetic:
 
     def _count(self, steps: int) -> None:
         self._steps += steps
-        if self._steps > _MOST_STEPS:
+        if self._steps > _MOST_STEPS or self.work > self.allowance:
             raise Unsure
 
     def leading(self, series: Series) -> tuple[Scale, sp.Expr, Series] | None:

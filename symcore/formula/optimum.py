@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import comparable, size, substitute
-from symcore.algebra.compact import tidy
+from symcore.algebra.compact import compact
 from symcore.algebra.derivatives import differentiate
 from symcore.algebra.extremes import Peak, closed_peak, range_of
 from symcore.algebra.implicit import Call, Kernel, Slope, kind_of, root
@@ -164,7 +164,9 @@ class Optimum(Generic[F]):
         shown, x = self.plain.forms.manageable, self.symbol
         slope = sp.Derivative(self.plain.name, x, evaluate=False)
         if kind_of(shown) == "closed" and size(shown) <= _LARGEST_TO_SHOW:
-            top = sp.numer(tidy(differentiate(shown, x)))
+            inside = self.plain.conditions.facts.assuming(x > self.low, x < self.high)
+            factors = sp.Mul.make_args(sp.numer(compact(cancelled(differentiate(shown, x), inside))))
+            top = sp.Mul(*(each for each in factors if each.has(x) and 0 in inside.signs(each)))
             slope = substitute(top, {x: self.name}) if top.has(x) and size(top) <= _LARGEST_TO_SHOW else slope
         best = "greatest" if self.direction > 0 else "least"
         condition = equation(slope, 0)

@@ -14,8 +14,9 @@ from symcore.numeric.compiling.program import captured, lower
 from symcore.numeric.kernels.caveats import caveat
 from symcore.numeric.kernels.points import each_point
 from symcore.numeric.running import ball_arithmetic
+from symcore.numeric.running.at_once import solve_array
 from symcore.numeric.running.float_arithmetic import ROUNDING, constant, run_checked, run_plain
-from symcore.numeric.running.rearranged import FEWEST_POINTS, rearranged
+from symcore.numeric.running.rearranged import rearranged
 from symcore.progress import progress
 
 Values = Mapping[sp.Symbol, Any]
@@ -80,7 +81,7 @@ class Evaluator:
                     results[row, part], certain[row, part] = value, sure
         for row, expr in enumerate(self._exprs):
             left = np.flatnonzero(~certain[row])
-            if len(left) >= FEWEST_POINTS and (form := rearranged(expr)):
+            if form := rearranged(expr, len(left)):
                 given = {node: x[left] if x.ndim else x for node, x in zip(self.inputs, inputs, strict=True)}
                 results[row, left], certain[row, left] = form(given)
         doubtful = np.flatnonzero(~certain.all(axis=0))
@@ -134,7 +135,9 @@ class _Implicit:
         watch: Callable[[Any], Any] = iter if session.nested else partial(progress, description="Solving")
         if self.kernel.shows_progress:
             method = partial(method, watch=watch)
-        return each_point(method, operands, self.kernel.sweep, session.failures, watch)
+        one_by_one = partial(each_point, method, sweep=self.kernel.sweep, failures=session.failures, watch=watch)
+        is_nested = any(node.args for evaluator, _ in self.functions.values() for node in evaluator.inputs)
+        return solve_array(self.kernel, operands, one_by_one, is_nested)
 
     def _closure(self, function: sp.Lambda, careful: bool, values: Values, session: Session) -> tuple[Any, ...]:
         evaluator, outer = self.functions[function]

@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symcore.algebra.building import HiddenCases
+from symcore.algebra.building import HiddenCases, size
 from symcore.algebra.implicit import Call
 from symcore.numeric.compiling.bounds import Bounding
 from symcore.numeric.compiling.careful import careful
 from symcore.numeric.compiling.program import lower
 from symcore.numeric.running.float_arithmetic import TOLERANCE, constant, run_plain
 
-FEWEST_POINTS = 3000  # rearranging takes as long as so many do in balls
+_FEWEST_POINTS, _LONGEST_AT_ONCE, _MANY_POINTS = 10, 120, 3000  # rearranging a long expression may take seconds
 _JUMPS = (sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling)  # only balls can tell which side was typed
 
 
+def rearranged(expr: sp.Basic, points: int) -> "Rearranged | None":
+    """None where that cannot be done, or would not pay for so few points."""
+    return None if points < _FEWEST_POINTS else _rearranged(expr, points >= _MANY_POINTS)
+
+
 @lru_cache(maxsize=64)
-def rearranged(expr: sp.Basic) -> "Rearranged | None":
+def _rearranged(expr: sp.Basic, at_any_length: bool) -> "Rearranged | None":
     is_smooth = isinstance(expr, sp.Expr) and not expr.has(Call, sp.Integral, HiddenCases, *_JUMPS)
-    return Rearranged(expr) if is_smooth else None
+    return Rearranged(expr) if is_smooth and (at_any_length or size(expr) <= _LONGEST_AT_ONCE) else None
 
 
 class Rearranged:

@@ -1,0 +1,44 @@
+"""An array is solved in one pass, and gets what each of its points would get alone."""
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import symcore as sc
+from symcore.numeric.running import evaluator
+
+x, a = sp.symbols("x a")
+CASES = {
+    "finite": (sp.Integral(sp.exp(-(x**2.5)) / sp.sqrt(x), (x, 0, a)), np.geomspace(1e-6, 5, 40)),
+    "endless": (sp.Integral(sp.exp(-((x / a) ** 2.5) - x), (x, 0, sp.oo)), np.geomspace(1e-6, 1e7, 40)),
+    "both ways": (sp.Integral(sp.exp(-(sp.Abs(x - a) ** 3)), (x, -sp.oo, sp.oo)), np.linspace(-3, 3, 40)),
+    "root": (sc.Formula("x*exp(x) + x").solve("x", "a"), np.geomspace(1e-9, 1e9, 40)),
+    "chain": (
+        sc.MarkovChain([(0, 1, "a"), (1, 0, 1), (1, 2, "a"), (2, 0, 3)], up=[0, 1]).unavailability(kind="implicit"),
+        np.geomspace(1e-9, 10, 40),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_few_points_are_left_to_the_kernel(name, monkeypatch):
+    formula, values = sc.Formula(CASES[name][0]), CASES[name][1]
+    alone = [formula(a=value) for value in values]
+    counts, each_point = [], evaluator.each_point
+    monkeypatch.setattr(evaluator, "each_point", lambda *x, **k: counts.append(np.size(y := each_point(*x, **k))) or y)
+    np.testing.assert_allclose(formula(a=values), alone, rtol=1e-11)
+    assert 0 < sum(counts) < 12
+
+
+@pytest.mark.parametrize(
+    "formula, values",
+    [
+        (sp.Integral(1 + 60 * x**59 * sp.exp(-(x**60)), (x, 0, a)), np.linspace(2, 40, 20)),  # a narrow peak
+        (sp.Integral(x**-0.95 * sp.exp(-(x**3)), (x, a, 1)), np.r_[0, np.linspace(0.1, 3, 19)]),
+        (sc.Formula("(x - 3)^2*exp(-x) - exp(-20)*x").solve("x", "a"), np.geomspace(1e-6, 1, 20)),  # two close roots
+        (sc.Formula("x - atan(x)").solve("x", "a"), np.geomspace(1e-12, 1, 20)),
+    ],
+)
+def test_hard_points_are_as_right_as_alone(formula, values):
+    formula = sc.Formula(formula)
+    np.testing.assert_allclose(formula(a=values), [formula(a=value) for value in values], rtol=1e-11)

@@ -37,6 +37,11 @@ class Report:
 
     In all prose, a span in backticks is mathematics and the rest is plain text. `source` cites what the
     report follows; `russian` adds {name: shown name} to the symbols of `notation="ru"`.
+
+    >>> K = sc.Formula("mu/(lambda + mu)", "K_G")
+    >>> report = sc.Report("Feed pump").section("Result").formula(K, {"lambda": 1, "mu": 9}, export="availability")
+    >>> [path.name for path in report.write("out", "pump")]
+    ['pump.tex', 'pump.html', 'pump.py']
     """
 
     def __init__(self, title: str, *, source: str | None = None, russian: Mapping[str, str] | None = None) -> None:
@@ -51,15 +56,26 @@ class Report:
         self._letters = Letters()
 
     def section(self, title: str) -> Self:
+        """A numbered heading.
+
+        >>> "<h2>Model</h2>" in sc.Report("Pump").section("Model").html()
+        True
+        """
         return self._add(lambda page: page.section(str(title)))
 
     def text(self, prose: str) -> Self:
-        """Paragraphs, with an empty line between them."""
+        """Paragraphs, with an empty line between them.
+
+        >>> report = sc.Report("Pump").text("A repair takes `1/mu` on average.")
+        """
         paragraphs = [part.strip() for part in re.split(r"\n\s*\n", str(prose)) if part.strip()]
         return self._add(lambda page: page.text(paragraphs))
 
     def symbols(self, meanings: Mapping[Any, str]) -> Self:
-        """A table of symbols, from {name: meaning}."""
+        """A table of symbols, from {name: meaning}.
+
+        >>> report = sc.Report("Pump").symbols({"lambda": "failure rate, 1/h", "mu": "repair rate, 1/h"})
+        """
         if not isinstance(meanings, Mapping):
             raise SymcoreError("Give the symbols as a dict, such as {'mu': 'repair rate'}.")
         copied = {name: str(meaning) for name, meaning in meanings.items()}
@@ -67,7 +83,10 @@ class Report:
         return self._add(lambda page: page.symbols(copied))
 
     def equation(self, *equations: Any, number: str | int | None = None, provenance: str | None = None) -> Self:
-        """A `Step` with its reason, or SymPy objects, or text such as "K = mu/(lambda + mu)"."""
+        """A `Step` with its reason, or SymPy objects, or text such as "K = mu/(lambda + mu)".
+
+        >>> report = sc.Report("Pump").equation("K = mu/(lambda + mu)", number="7a")
+        """
         steps = [item for item in equations if isinstance(item, Step)]
         if loose := [_displayable(item) for item in equations if not isinstance(item, Step)]:
             steps.append(Step("", *loose))
@@ -94,6 +113,9 @@ class Report:
 
         Steps that the report has shown already are cited by number. `number` is the source's own number
         for the formula, and `export` names its function in the report's Python module.
+
+        >>> "= 0.9" in sc.Report("Pump").formula(sc.Formula("mu/(1 + mu)", "K"), {"mu": 9}).latex()
+        True
         """
         if not isinstance(formula, Formula):
             raise SymcoreError(f"Expected a Formula, not {type(formula).__name__}. Wrap it in sc.Formula(...).")
@@ -108,7 +130,10 @@ class Report:
         return self._add(lambda page: page.formula(shown, worked, steps, own, origin))
 
     def table(self, header: Iterable[Any], rows: Iterable[Iterable[Any]], caption: str = "") -> Self:
-        """A table whose cells are prose, numbers, SymPy expressions, formulas or None."""
+        """A table whose cells are prose, numbers, SymPy expressions, formulas or None.
+
+        >>> report = sc.Report("Pump").table(["`mu`", "`K_G`"], [[9, 0.9], [99, 0.99]], "Two repair rates")
+        """
         titles, cells = list(header), [list(row) for row in rows]
         if not titles:
             raise SymcoreError("A table needs a header with at least one column.")
@@ -118,14 +143,20 @@ class Report:
         return self._add(lambda page: page.table(titles, cells, caption))
 
     def figure(self, figure: Any, caption: str = "") -> Self:
-        """A Matplotlib figure or axes, or a function that takes the notation and returns one."""
+        """A Matplotlib figure or axes, or a function that takes the notation and returns one.
+
+        >>> report = sc.Report("Pump").figure(sc.Formula("mu/(1 + mu)").plot("mu", (1, 99)), "Availability")
+        """
         from symcore.display.plots.style import figure_of
 
         picture = figure if callable(figure) else figure_of(figure, release=False)
         return self._add(lambda page: page.figure(picture, caption))
 
     def graph(self, model: Any, caption: str = "") -> Self:
-        """A model's state graph. For one too large to draw, the report says so."""
+        """A model's state graph. For one too large to draw, the report says so.
+
+        >>> report = sc.Report("Pump").graph(sc.MarkovChain({(1, 0): "lambda", (0, 1): "mu"}, up=[1]), "States")
+        """
         if not (hasattr(model, "draw") and hasattr(model, "tikz")):
             raise SymcoreError(f"A {type(model).__name__} has no state graph. Give a MarkovChain.")
         return self._add(lambda page: page.graph(model, caption))
@@ -146,6 +177,9 @@ class Report:
         The outcome goes into `checks` and into the table that closes the report. A failure raises nothing.
         Checks are counted by `kind`: "paper" for what the source prints, "published" for a value from elsewhere,
         and "second route" for a computation that shares no code with the value.
+
+        >>> sc.Report("Pump").check("`K_G`", 0.9, 9 / 10, source="up time over cycle time").checks[0].passed
+        True
         """
         if (allowed := one_number(tolerance, "the tolerance")) < 0:
             raise SymcoreError(f"The tolerance of the check {label!r} is negative. Give 0 or more.")
@@ -184,17 +218,29 @@ class Report:
         return self
 
     def latex(self, notation: Notation = "en", *, fragment: bool = False, name: str = "report") -> str:
-        """A LaTeX document, or a `fragment` of one. Its figures are those of `files(name)`."""
+        """A LaTeX document, or a `fragment` of one. Its figures are those of `files(name)`.
+
+        >>> "documentclass" in sc.Report("Pump").text("Text").latex(fragment=True)
+        False
+        """
         return tex_document(self._page(notation), name, fragment)
 
     def html(self, notation: Notation = "en") -> str:
-        """One page that needs no network, no script and no other file."""
+        """One page that needs no network, no script and no other file.
+
+        >>> sc.Report("Pump").html()[:15]
+        '<!DOCTYPE html>'
+        """
         return html_page(self._page(notation))
 
     def files(
         self, name: str, notation: Notation = "en", *, fragment: bool = False, pdf: bool = False
     ) -> dict[str, bytes]:
-        """name.tex with its figures, name.html, name.py if any formula is exported, and with `pdf` name.pdf."""
+        """name.tex with its figures, name.html, name.py if any formula is exported, and with `pdf` name.pdf.
+
+        >>> list(sc.Report("Pump").files("pump"))
+        ['pump.tex', 'pump.html']
+        """
         if pdf and fragment:
             raise SymcoreError("A fragment is no whole document, so it has no PDF. Ask for one of the two.")
         page = self._page(notation)
@@ -215,7 +261,11 @@ class Report:
         fragment: bool = False,
         pdf: bool = False,
     ) -> list[Path]:
-        """Write `files(name)` into a folder, all or none, and return their paths."""
+        """Write `files(name)` into a folder, all or none, and return their paths.
+
+        >>> [path.name for path in sc.Report("Pump").write("out", "pump")]
+        ['pump.tex', 'pump.html']
+        """
         return write_all(directory, self.files(name, notation, fragment=fragment, pdf=pdf))
 
     def _repr_html_(self) -> str:

@@ -10,6 +10,7 @@ import statistics
 import sys
 import time
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
@@ -80,16 +81,14 @@ def _peer(formula, values, name, sweep, found):
             raise NoPeer
         return sc.Formula(root)({symbol.name: values[symbol.name] for symbol in root.free_symbols})
 
-    try:
-        function = plain_function(formula.forms.computed, [sp.Symbol(key) for key in values], guess)
-    except NoPeer:
-        return None
     points = sweep if formula.kind == "closed" else sweep[:: -POINTS // PEER_POINTS]
-    with np.errstate(all="ignore"):
-        if not np.isclose(function(*values.values()), found[-1], rtol=1e-5, atol=1e-12):
-            return None
-        loop = seconds(lambda: [function(*(values | {name: x}).values()) for x in points])
-    return loop * POINTS / len(points)
+    for expr in (formula.forms.computed, formula.forms.manageable):
+        with suppress(NoPeer, TypeError), np.errstate(all="ignore"):  # lambdify mistakes some tests for numbers
+            function = plain_function(expr, [sp.Symbol(key) for key in values], guess)
+            if np.isclose(function(*values.values()), found[-1], rtol=1e-5, atol=1e-12):
+                loop = seconds(lambda f=function: [f(*(values | {name: x}).values()) for x in points])
+                return loop * POINTS / len(points)
+    return None
 
 
 def timed(source):

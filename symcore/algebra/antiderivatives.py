@@ -9,7 +9,7 @@ from symcore.algebra.building import size
 from symcore.algebra.compact import compact, tidy
 from symcore.algebra.derivatives import differentiate, in_cases, switch_point, switches, without_corners
 from symcore.algebra.functions import Phi
-from symcore.algebra.implicit import Call, line
+from symcore.algebra.implicit import Call, line, may_bend
 from symcore.algebra.series import falling
 from symcore.algebra.signs import NEGATIVE, NOT_NEGATIVE, NOT_POSITIVE, POSITIVE, Facts
 
@@ -43,11 +43,23 @@ def stretches(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Itera
             yield smooth, start, sp.Max(start, sp.Min(high, *ceilings))
 
 
+def one_period(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """(g, T) if `expr` is g(x mod T), with g written in x."""
+    stairs = [part for part in expr.atoms(sp.floor) if part.has(x)]
+    pair = line(stairs[0].args[0], x) if len(stairs) == 1 else None
+    if not pair or pair[1] != 0:
+        return None
+    k, period = sp.Dummy("k"), 1 / pair[0]
+    shifted = expr.xreplace({stairs[0]: k}).xreplace({x: x + k * period})
+    shifted = shifted.replace(lambda part: part.is_Add and part.has(k) and part.is_polynomial(k), sp.expand_mul)
+    return None if shifted.has(k) else (shifted, period)
+
+
 def antiderivative(expr: sp.Expr, x: sp.Symbol, facts: Facts, depth: int = 0) -> sp.Expr | None:
     """A function whose slope is `expr`, and which is continuous wherever the facts let x be."""
     if not expr.has(x):
         return expr * x
-    if depth > _DEEPEST or any(x in part.free_symbols for part in expr.atoms(Call, sp.Integral)):
+    if depth > _DEEPEST or may_bend(expr, x) or any(x in part.free_symbols for part in expr.atoms(Call, sp.Integral)):
         return None
     if (terms := _terms(expr, x)) is None:
         return None

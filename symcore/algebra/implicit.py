@@ -162,7 +162,7 @@ class Call(Scope, Printable, sp.Expr):
     def _shown(self) -> sp.Expr:
         by_name = {symbol.name: symbol for symbol in self.free_symbols}
         arguments = [by_name[name] for name in parameters_of(self)]
-        if getattr(self.routine, "sweep", False) and self.args[-1].is_Rational and arguments:
+        if getattr(self.routine, "sweep", False) and self.args[-1].is_Number and arguments:
             arguments.append(self.args[-1])  # or K(5) - K(1) would print as 0
         return sp.Function(self.routine.name)(*arguments) if arguments else sp.Symbol(self.routine.name)
 

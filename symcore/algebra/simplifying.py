@@ -7,6 +7,7 @@ import sympy as sp
 
 from symcore.algebra.building import apply, reassemble, size
 from symcore.algebra.compact import compact, tidy
+from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call
 from symcore.algebra.signs import NOT_NEGATIVE, NOT_POSITIVE, POSITIVE, Facts
 
@@ -19,9 +20,9 @@ _LARGEST_FOR_LOGARITHMS = 20
 FULL_BUDGET, _SMALL_BUDGET = 4000, 250
 
 
-def cost(expr: sp.Expr) -> tuple[int, int]:
-    """Fewer parameters first, and then fewer names and numbers."""
-    return len(expr.free_symbols), size(expr)
+def cost(expr: sp.Expr) -> tuple[int, int, int]:
+    """Fewer parameters first, then fewer names and numbers, and then fewer divisions."""
+    return len(expr.free_symbols), size(expr), sum(bool(power.exp.is_negative) for power in expr.atoms(sp.Pow))
 
 
 def cancelled(expr: sp.Expr, facts: Facts) -> sp.Expr:
@@ -160,7 +161,7 @@ def _rules(expr: sp.Expr) -> Iterator[Callable[[sp.Expr], sp.Expr]]:
         if size(expr) <= _LARGEST_FOR_LOGARITHMS and all(
             abs(number.p) < 100 and number.q < 100 for number in expr.atoms(sp.Rational)
         ):
-            yield sp.logcombine
+            yield _one_logarithm
     if expr.has(sp.gamma) and all(
         abs(number) < 20 for each in expr.atoms(sp.gamma) for number in each.atoms(sp.Number)
     ):
@@ -168,6 +169,8 @@ def _rules(expr: sp.Expr) -> Iterator[Callable[[sp.Expr], sp.Expr]]:
         yield sp.gammasimp
     if expr.has(sp.uppergamma):
         yield lambda each: each.replace(sp.uppergamma, lambda a, x: sp.gamma(a) - sp.lowergamma(a, x))
+    if expr.has(Phi):
+        yield lambda each: each.replace(Phi, lambda z: 1 - Phi(-z) if z.could_extract_minus_sign() else Phi(z))
     if expr.has(sp.erfc):
         yield lambda each: each.rewrite(sp.erfc, sp.erf)
     if expr.has(sp.sinh, sp.cosh, sp.tanh):
@@ -175,6 +178,16 @@ def _rules(expr: sp.Expr) -> Iterator[Callable[[sp.Expr], sp.Expr]]:
     is_small = size(expr) <= _LARGEST_FOR_TRIGONOMETRY and all(abs(number.p) < 9 for number in expr.atoms(sp.Rational))
     if expr.has(sp.sin, sp.cos, sp.tan) and is_small:
         yield sp.trigsimp
+
+
+def _one_logarithm(expr: sp.Expr) -> sp.Expr:
+    """log(a) - log(b) as log(a/b), but never m·log(a) as log(a^m)."""
+
+    def joined(total: sp.Expr) -> sp.Expr:
+        bare = [term for term in total.args if isinstance(term, sp.log) or isinstance(-term, sp.log)]
+        return total - sp.Add(*bare) + sp.logcombine(sp.Add(*bare))
+
+    return expr.replace(lambda part: part.is_Add, joined)
 
 
 def _terms_when_expanded(expr: sp.Basic) -> float:

@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import sympy as sp
 
-from symcore.algebra.antiderivatives import antiderivative, stretches
-from symcore.algebra.building import rebuild, size, substitute
+from symcore.algebra.antiderivatives import antiderivative, one_period, stretches
+from symcore.algebra.building import comparable, rebuild, size, substitute
 from symcore.algebra.compact import tidy
 from symcore.algebra.derivatives import CostlyIntegral, Integral, for_sympy
 from symcore.algebra.determinate import determinate
 from symcore.algebra.implicit import Call, kind_of
-from symcore.algebra.limits import substitution
+from symcore.algebra.limits import NoLimit, substitution
 from symcore.algebra.naming import fresh_symbols
 from symcore.algebra.parsing import parameters_of
 from symcore.algebra.signs import NEGATIVE, NOT_NEGATIVE, Facts
@@ -36,13 +36,21 @@ def integrated(formula: F, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, *, me
         if low.is_infinite:
             raise SymcoreError("An average needs a finite start. Name the start, and take the result's limit().")
         endless = next(fresh_symbols("T", {*plain.accepts, *parameters_of(low)}))
-        return limit(integrated(formula, symbol, low, endless, mean=True), endless, high)
+        try:
+            return limit(integrated(formula, symbol, low, endless, mean=True), endless, high)
+        except NoLimit:
+            raise NoLimit(
+                f"No sure limit was found of the average over {symbol}; give the range a finite end."
+            ) from None
     if mean and low == high:
         raise SymcoreError(f"An average needs a range of some length, but both ends are {low}. Use subs().")
     conditions = [new for each in plain.conditions for new in _at_the_ends(each, symbol, low, high)]
     x = sp.Dummy(symbol.name)
     within = Facts([*(substitute(each, {symbol: x}) for each in plain.conditions.relations)])
-    found = _closed(plain, symbol, x, low, high, conditions, within) if plain.kind == "closed" else None
+    found = None
+    if plain.kind == "closed" and not plain.summary:
+        integrand = substitute(plain.forms.shown, {symbol: x})
+        found = _periodic(integrand, x, low, high, conditions) or _closed(integrand, x, low, high, conditions, within)
     total, conditions = found or (_solved(substitute(plain.forms.computed, {symbol: x}), x, low, high), conditions)
     length = high - low if mean else sp.S.One
     value = _shortest(total, length, Conditions.of(conditions).facts) if found else total / length
@@ -53,7 +61,7 @@ def integrated(formula: F, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, *, me
     integrand = plain.forms.shown if is_short and not plain.name.has(symbol) else plain.name
     definition = equation(name, Integral(integrand, (symbol, low, high)) / length)
     result = formula.derived(
-        Forms(value),
+        Forms(value, None if found or length.is_number else _with_start(value, plain, symbol, low, high)),
         Step(f"{'Average' if mean else 'Integrate'} over `{symbol}`.", definition),
         name=name,
         title=f"{'Average' if mean else 'Integral'} over `{symbol}`" + (f": {plain.title}" if plain.title else ""),
@@ -70,6 +78,12 @@ def integrated(formula: F, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr, *, me
         return type(plain)(final.forms, conditions=final.conditions, accepts=set(plain.parameters) - {symbol.name})
 
     return result.tending_to(level, high, cumulative=not mean)
+
+
+def _with_start(mean: sp.Expr, formula: Core, symbol: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+    """The average over a range of no length is the value there, which no call could find as a limit."""
+    start = determinate(formula.forms.computed, {symbol: low})
+    return None if start is None else sp.Piecewise((start, comparable(sp.Eq(high, low))), (mean, True))
 
 
 def _shortest(total: sp.Expr, length: sp.Expr, facts: Facts) -> sp.Expr:
@@ -95,24 +109,37 @@ def _at_the_ends(condition: Condition, symbol: sp.Symbol, low: sp.Expr, high: sp
     return [eased.near(symbol, end) if end.is_infinite else eased.at({symbol: end}) for end in (low, high)]
 
 
+def _periodic(
+    integrand: sp.Expr, x: sp.Dummy, low: sp.Expr, high: sp.Expr, conditions: list[Condition]
+) -> tuple[sp.Expr, list[Condition]] | None:
+    """For g(x mod T): so many whole periods, and what is left at each end."""
+    if low.is_infinite or high.is_infinite or (found := one_period(integrand, x)) is None:
+        return None
+    (shape, period), part = (
+        found,
+        next(fresh_symbols("r", parameters_of(integrand, low, high, *Conditions.of(conditions).relations))),
+    )
+    facts = Conditions.of(conditions).facts.assuming(period > 0, x >= 0)
+    if (first := _closed(shape, x, sp.S.Zero, part, [Condition(part >= 0, "")], facts)) is None or len(first[1]) > 1:
+        return None
+
+    def until(end: sp.Expr) -> sp.Expr:
+        whole = sp.floor(end / period)
+        return whole * substitute(first[0], {part: period}) + substitute(first[0], {part: end - whole * period})
+
+    return until(high) - until(low), [*conditions, Condition(period > 0, "a period must be positive")]
+
+
 def _closed(
-    formula: Core,
-    symbol: sp.Symbol,
-    x: sp.Dummy,
-    low: sp.Expr,
-    high: sp.Expr,
-    conditions: list[Condition],
-    within: Facts,
+    integrand: sp.Expr, x: sp.Dummy, low: sp.Expr, high: sp.Expr, conditions: list[Condition], within: Facts
 ) -> tuple[sp.Expr, list[Condition]] | None:
     """The integral by the table, if quadrature confirms it."""
-    if formula.summary:
-        return None
-    integrand, facts = substitute(formula.forms.shown, {symbol: x}), Conditions.of(conditions).facts
+    facts = Conditions.of(conditions).facts
     order = {sp.oo: NOT_NEGATIVE, -sp.oo: NEGATIVE}.get(high) or (
         NOT_NEGATIVE if low is -sp.oo else facts.signs(high - low)
     )
     if low is sp.oo or order == NEGATIVE:
-        found = _closed(formula, symbol, x, high, low, conditions, within) if low != high else None
+        found = _closed(integrand, x, high, low, conditions, within) if low != high else None
         return found and (-found[0], found[1])
     parts = list(stretches(integrand, x, low, high))
     if parts != [(integrand, low, high)] and not order <= NOT_NEGATIVE:
@@ -135,9 +162,11 @@ def _closed(
             ends = [substitution(primitive, {x: point}, within, Facts()) for point in (end, start)]
         except SymcoreError:
             return None
-        total += tidy(ends[0].value - ends[1].value)
+        is_endless = ends[0].value.is_infinite and not ends[1].value.has(sp.oo, -sp.oo)
+        total += ends[0].value if is_endless else tidy(ends[0].value - ends[1].value)
         reason = "elsewhere the integral is another one, or diverges"
-        conditions = [*conditions, *(Condition(test, reason) for each in ends for test in sp.And.make_args(each.holds))]
+        demands = [test for each in ends for test in sp.And.make_args(each.holds) if test is not sp.true]
+        conditions = [*conditions, *(Condition(test, reason) for test in demands)]
     if total.has(sp.nan, sp.zoo, sp.I) or not _is_confirmed(
         total, Integral(for_sympy(integrand), (x, low, high)), conditions
     ):

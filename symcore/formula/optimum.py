@@ -155,7 +155,8 @@ class Optimum(Generic[F]):
         is_exact = kind_of(expr) != "implicit"
         slope = differentiate(expr, x)
         has_slope = not any(isinstance(call.routine, Slope) for call in slope.atoms(Call) - expr.atoms(Call))
-        options = (("has_slope", has_slope), ("is_exact", is_exact))
+        repeats = any(part.has(x) for part in expr.atoms(sp.sin, sp.cos, sp.tan, sp.floor, sp.ceiling))
+        options = (("has_slope", has_slope), ("is_exact", is_exact), ("repeats", repeats))
         kernel = Kernel(self.name.name, best_point, options=options, careful=(0, 1))
         functions = [sp.Lambda(x, each) for each in (expr, slope if has_slope else sp.S.Zero, allowed)]
         return Call(kernel, *functions, self.low, self.high, *abrupt_points(expr, x))

@@ -179,6 +179,7 @@ def test_substitution_cancels(duplex):
     assert load.parameters == ("rho",) and load(rho=1) == 0.6
     with pytest.raises(sc.SymcoreError, match="negative"):
         load(rho=-2)
+    assert F("mu/(lambda + mu)").subs(lambda_="1/M", mu="1/R").expr == sc.parse("M/(M + R)")
     assert duplex.reliability("t").subs(mu=0).expr == sc.parse("2*exp(-lambda*t) - exp(-2*lambda*t)")
 
 

@@ -50,6 +50,25 @@ def test_closed_where_the_measure_is(formula):
     assert total(a=1.3) == pytest.approx(quad(lambda t: f(t=t, a=1.3), 0.5, 4, points=[1, 1.3, 2.6])[0], rel=1e-9)
 
 
+def test_what_repeats_is_integrated_period_by_period():
+    tested = F("1 - exp(-l*mod(t, T))").average("t", (0, 87600))
+    assert tested.kind == "closed"
+    for period in (24, 8760):
+        assert tested(l=1e-5, T=period) == pytest.approx(1 + math.expm1(-1e-5 * period) / (1e-5 * period), rel=1e-10)
+    assert F("mod(t, T)").integrate("t", (1, 8))(T=3) == pytest.approx(4.5 + 4.5 + 2 - 0.5)
+    assert F("step(1 - mod(t, 720))").integrate("t", (0, 87600))() == 122
+
+
+def test_quadrature_finds_every_stair():
+    assert F("floor(x)").integrate("x", (0, 100.5))() == pytest.approx(5000, rel=1e-12)
+    pulses = F("x*step(1 - mod(x, 720))").integrate("x", (0, 87600))
+    assert pulses() == pytest.approx(sum(720 * k + 0.5 for k in range(122)), rel=1e-9)
+
+
+def test_an_average_over_no_length_is_the_value(duplex):
+    assert duplex.availability("t", kind="implicit").average("t", (0, "T"))(lambda_=1, mu=2, T=[0, 1])[0] == 1
+
+
 def test_ends_at_infinity_and_at_a_pole(duplex):
     mttf = duplex.reliability("t").integrate("t", (0, "oo"))
     assert sp.cancel(mttf.expr - duplex.mttf().expr) == 0
@@ -104,6 +123,7 @@ def test_the_integral_of_a_solved_frequency_is_the_renewal_function():
     [
         ("(a*b + a*c + b*c)/(a*b*c)", "1/a + 1/b + 1/c"),
         ("gamma(1 + 1/b)*b/gamma(1/b) + sin(x)^2 + cos(x)^2", "2"),
+        ("Phi(x) + Phi(-x)", "1"),
         ("exp(a)*exp(b)*log(exp(c))", "c*exp(a + b)"),
         ("sqrt(a^2)*sqrt(b)*sqrt(b)", "abs(a)*b"),
     ],

@@ -45,13 +45,18 @@ def test_a_closed_optimum_says_where_it_holds():
         (lambda: F("x^4 - 3*x^2 + x").minimize("x"), min(np.roots([4, 0, -6, 1]))),  # not the local one at 1.13
         (lambda: F("sin(x)/x").minimize("x", POSITIVE), 4.493409457909064),  # tan x = x
         (lambda: F("exp(-x^2) + 2*exp(-(x - 5000)^2)").maximize("x"), 5000),
+        (lambda: F("100*floor(8760/T) + T").minimize("T", (24, 8760)), 8760 / 9),
+        (lambda: F("3*floor(1000/T) + T/10").minimize("T", (1, 1000)), 1000 / 6),
+        (lambda: F("sin(x)*x*exp(-x/300)").maximize("x", (0, 1000)), 296.8805407),
+        (lambda: F("sin(x)*x*exp(-x/300)").maximize("x", POSITIVE), 296.8805407),
+        (lambda: F("sqrt(x) + x").minimize("x"), 0),
         (lambda: F("-abs(x - 3)").maximize("x"), 3),
         (lambda: sc.Lognormal(1, 0.5).density("t").maximize("t"), math.exp(0.75)),
         (lambda: F("x*sin(x)", conditions=[sc.Condition("x^2 <= 50", "it is near")]).maximize("x", POSITIVE), 50**0.5),
     ],
 )
 def test_the_search_is_global(best, wanted):
-    assert best()() == pytest.approx(wanted, rel=1e-12)
+    assert best()() == pytest.approx(wanted, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize(

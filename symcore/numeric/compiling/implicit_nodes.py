@@ -9,6 +9,13 @@ from symcore.errors import SymcoreError
 
 
 def as_kernel(node: Call | sp.Integral) -> tuple[Kernel, tuple[sp.Basic, ...]]:
+    if isinstance(node, sp.Integral) and node.has(sp.floor, sp.ceiling):
+        function, low, high, *breaks = integral_operands(node)
+        if stairs := _stairs(function):
+            from symcore.numeric.kernels.costly_quadrature import integrate_stairs
+
+            kernel = Kernel("integral", integrate_stairs, options=(("stairs", len(stairs) // 3),))
+            return kernel, (function, low, high, *stairs, *breaks)
     if isinstance(node, CostlyIntegral):
         from symcore.numeric.kernels.costly_quadrature import integrate_costly
 
@@ -53,6 +60,22 @@ def abrupt_points(expr: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     return sorted(
         (each for each in zeros if each.free_symbols <= expr.free_symbols and each != 0), key=sp.default_sort_key
     )
+
+
+def _stairs(function: sp.Lambda) -> list[sp.Basic]:
+    """For each staircase of a line, and each jump on one stair of it: the slope, the intercept and the jump's place."""
+    (x,), expr = function.args
+    k, found = sp.Dummy("k"), []
+    for stair in sorted(expr.atoms(sp.floor, sp.ceiling), key=sp.default_sort_key):
+        if x in stair.free_symbols <= expr.free_symbols and (pair := line(stair.args[0], x)):
+            levels = [level.xreplace({stair: k}) for level in _levels(expr) if level.has(stair)]
+            points = [
+                (k - pair[1]) / pair[0],
+                *(_zero_of(level, x) for level in sorted(levels, key=sp.default_sort_key)),
+            ]
+            known = [each for each in points if each is not None and each.free_symbols <= {k, *function.free_symbols}]
+            found += [part for point in known for part in (*pair, sp.Lambda(k, point))]
+    return found
 
 
 def _searched(test: sp.Rel, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:

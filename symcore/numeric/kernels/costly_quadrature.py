@@ -1,4 +1,4 @@
-"""Quadrature of a function that a solver gives: in few batches, and to no more digits than the solver has."""
+"""Quadrature in few batches and to nine digits: of what a solver gives, and of what jumps many times."""
 
 import math
 from collections.abc import Callable
@@ -9,20 +9,47 @@ from numpy.polynomial import chebyshev
 
 from symcore.numeric.kernels.caveats import caveat
 
+_Breaks = Callable[[float, float], Any]
+
 _TOLERANCE = 1e-9
+_MOST_STAIRS = 50_000
 _NODES = chebyshev.chebpts2(17)  # they include both ends, so that no jump is missed
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(len(_NODES))])
 _ROUNDS, _PARTS, _MOST_PANELS = 16, 5, 6000
 
 
+def integrate_stairs(f: Callable[[Any], Any], low: float, high: float, *rest: Any, stairs: int) -> float:
+    """The integral of a function of floor(slope·x + intercept), piece by piece.
+
+    After the ends come `stairs` times (slope, intercept, point), where f may jump at point(k) on the stair k;
+    and then the breaks.
+    """
+
+    def jumps(start: float, end: float) -> Any:
+        found = [np.array(rest[3 * stairs :])]
+        for slope, intercept, point in zip(*(rest[i : 3 * stairs : 3] for i in range(3)), strict=True):
+            first, last = sorted((slope * start + intercept, slope * end + intercept))
+            if not last - first <= _MOST_STAIRS:
+                raise ValueError(f"the integrand jumps more than {_MOST_STAIRS:,} times in this range; shorten it")
+            found.append(point(np.arange(math.floor(first) - 1, last + 2)))
+        return np.concatenate(found)
+
+    return _integral(f, low, high, jumps)
+
+
 def integrate_costly(f: Callable[[Any], Any], low: float, high: float, *breaks: float) -> float:
     """The integral of f from low to high. It may jump, and may change fast near the lower end, as a transient does."""
+    return _integral(f, low, high, lambda start, end: np.array(breaks))
+
+
+def _integral(f: Callable[[Any], Any], low: float, high: float, breaks: _Breaks) -> float:
     if low >= high:
-        return -integrate_costly(f, high, low, *breaks) if low > high else 0.0
+        return -_integral(f, high, low, breaks) if low > high else 0.0
     if math.isinf(low):
         middle = min(high, 0.0)
-        return integrate_costly(lambda x: f(-x), -middle, math.inf) + integrate_costly(f, middle, high, *breaks)
+        mirrored = _integral(lambda x: f(-x), -middle, math.inf, lambda start, end: -breaks(-end, -start))
+        return mirrored + _integral(f, middle, high, breaks)
     if math.isfinite(high):
         return _between(f, low, high, breaks, 0.0)
     total, start, length = 0.0, low, 1.0
@@ -35,14 +62,15 @@ def integrate_costly(f: Callable[[Any], Any], low: float, high: float, *breaks: 
     raise ValueError("the integral diverges or converges too slowly; give it a finite end")
 
 
-def _between(f: Callable[[Any], Any], low: float, high: float, breaks: tuple[float, ...], elsewhere: float) -> float:
+def _between(f: Callable[[Any], Any], low: float, high: float, breaks: _Breaks, elsewhere: float) -> float:
     shares = np.concatenate([[0], 0.1 * 4.0 ** np.arange(-16, 0), np.linspace(0.1, 1, 8)])
-    edges = np.unique([*(low + (high - low) * shares[:-1]), high, *(x for x in breaks if low < x < high)])
+    edges = np.unique([*(low + (high - low) * shares[:-1]), high, *(x for x in breaks(low, high) if low < x < high)])
     starts, widths, total, mass, error = edges[:-1], np.diff(edges), 0.0, elsewhere, 0.0
     for remaining in range(_ROUNDS, -1, -1):
-        points = np.minimum(starts[:, None] + widths[:, None] * (1 + _NODES) / 2, high)
+        points = starts[:, None] + widths[:, None] * (1 + _NODES) / 2
+        # Just inside the ends, so that a jump at an edge is seen from this side.
+        points[:, [0, -1]] += np.minimum(1e-14 * (abs(starts) + widths), widths / 200)[:, None] * [1, -1]
         values = f(points.ravel()).reshape(points.shape)
-        values = np.where(np.isinf(values) & (points == low), 0.0, values)  # as a density may be at 0
         if not np.isfinite(values).all():
             raise ValueError("the integrand has no finite value somewhere in the range; check the range")
         series = values @ _TO_SERIES.T

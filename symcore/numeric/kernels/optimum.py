@@ -8,22 +8,31 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from symcore.numeric.kernels.caveats import collected_caveats
+from symcore.numeric.kernels.caveats import caveat, collected_caveats
 
 _Curve = Callable[[Any], Any]
 
 _DECADES = 15
 _FAR = 10.0 ** np.array([18, 22, 27, 35, 50, 100, 200, 300])
 _MOST_PEAKS = 8
+_DENSE = 4001
 
 
 def best_point(
-    f: _Curve, slope: _Curve, allowed: _Curve, low: float, high: float, *marks: float, is_exact: bool, has_slope: bool
+    f: _Curve,
+    slope: _Curve,
+    allowed: _Curve,
+    low: float,
+    high: float,
+    *marks: float,
+    is_exact: bool,
+    has_slope: bool,
+    repeats: bool,
 ) -> float:
     """The x in [low, high] with the greatest f(x), among those where `allowed` is 1. It may be infinite.
 
     `marks` are points where f may peak or jump. Unless `is_exact`, each value is costly and has some nine digits.
-    Unless it `has_slope`, differences stand in for that.
+    Unless it `has_slope`, differences stand in for that. One that `repeats` may have many peaks.
     """
     if not low < high:
         if low == high:
@@ -32,7 +41,11 @@ def best_point(
     search = _Search(f, slope if has_slope else partial(_by_differences, f), allowed, is_exact)
     with collected_caveats():  # far from the optimum, a rough value will do
         search.scan(low, high, [x for x in marks if low < x < high])
-        found = [search.climb(first, last, low, high) for first, last in search.peaks()]
+        is_resolved = not (repeats and is_exact) or search.scan_closely(low, high)
+        count = _MOST_PEAKS * (5 if repeats and is_exact else 1) // (1 if is_exact else 2)
+        found = [search.climb(first, last, low, high) for first, last in search.peaks(count)]
+    if not is_resolved:
+        caveat("the formula has too many peaks to be sure of the highest; narrow the range")
     best = max(value for _, value, _ in found)
     place, _, problem = next(each for each in found if each[1] >= best - search.noise * abs(best) or each[1] == best)
     if problem:
@@ -42,7 +55,12 @@ def best_point(
         for x in marks
         if abs(x - place) <= 1e-12 * abs(x) and search.seen.get(x, -math.inf) >= best - search.noise * abs(best)
     ]
-    return float(corners[0] if corners else place)
+    return float(corners[0] if corners else _snapped(place))
+
+
+def _snapped(place: float) -> float:
+    """A search that closes in on 0 ends where floats do."""
+    return place if abs(place) > 1e-290 else 0.0
 
 
 def _by_differences(f: _Curve, x: Any) -> Any:
@@ -97,6 +115,22 @@ class _Search:
         self._visit((self.x[gaps, None] + np.diff(self.x)[gaps, None] * shares).ravel())
         self._sort()
 
+    def scan_closely(self, low: float, high: float) -> bool:
+        """Densely round the highest points; returns whether the samples near the top then follow the curve."""
+        for _ in range(2):
+            best = self.x[np.argsort(-np.nan_to_num(self.y, nan=-np.inf))[:_MOST_PEAKS]]
+            reach = 10 * min(np.abs(best).max(), 1e290) or 1.0
+            start, end = (low, high) if math.isfinite(high - low) else (max(low, -reach), min(high, reach))
+            self._visit(np.linspace(start, end, _DENSE))
+            if start * end > 0:
+                self._visit(np.geomspace(start, end, _DENSE))
+            self._sort()
+            if math.isfinite(high - low):
+                break
+        top = int(np.nanargmax(self.y)) if not np.isnan(self.y).all() else 0
+        turns = np.diff(np.sign(np.diff(self.y[max(top - 100, 0) : top + 100])))
+        return bool(np.count_nonzero(turns < 0) < 35)
+
     def _outwards(self, anchor: float, distances: Any, low: float, high: float) -> None:
         """A costly function is followed until it has settled, or can no longer be computed."""
         points = anchor + distances
@@ -115,7 +149,7 @@ class _Search:
         self.x = np.array(sorted(self.seen))
         self.y = np.array([self.seen[x] for x in self.x.tolist()])
 
-    def peaks(self) -> list[tuple[int, int]]:
+    def peaks(self, count: int) -> list[tuple[int, int]]:
         """The highest runs of points that are level within the noise, and higher than their neighbours."""
         y = np.where(np.isnan(self.y), -np.inf, self.y)
         if not (y > -np.inf).any():
@@ -123,7 +157,7 @@ class _Search:
         runs: list[tuple[int, int]] = []
         best = y.max()
         for top in np.argsort(-y, kind="stable").tolist():
-            if y[top] == -np.inf or len(runs) == _MOST_PEAKS // (1 if self.is_exact else 2):
+            if y[top] == -np.inf or len(runs) == count:
                 break
             if any(first - 1 <= top <= last + 1 for first, last in runs) or y[top] < y[max(top - 1, 0) : top + 2].max():
                 continue
@@ -213,9 +247,9 @@ class _Search:
                     return turn, float(height), ""
             if is_flat and round_ > 1 or right - left <= 4e-16 * abs(right):
                 break
-        place, problem = x[top], ""
+        place, problem = _snapped(x[top]), ""
         if math.isinf(y[top]) or (not is_flat and self._is_pole(place)):
-            problem = f"the formula grows without bound near {place:.6g}; give a range that leaves that out"
+            problem = f"the formula grows without bound near {place:.6g}; give between= to leave that out"
         elif np.isnan(found[near]).any() and (self.allowed(x[near]) == 1).all() and not self.is_exact:
             problem = f"the formula still rises at {place:.6g}, beyond which it cannot be computed; give a range"
         return place, float(y[top]), problem

@@ -5,6 +5,7 @@ import argparse
 import closed_forms
 import fleet
 import guard_band
+import latency
 import renewal
 import scale
 import startup
@@ -15,6 +16,7 @@ BENCHMARKS = {
     "availability": closed_forms.availability,
     "mttf": closed_forms.mttf,
     "sweep": sweep.main,
+    "latency": latency.main,
     "scale": scale.main,
     "renewal": renewal.main,
     "guard_band": guard_band.main,

@@ -116,22 +116,24 @@ def warm_up():
         timed(next(cases(family, 1)))
 
 
-def main(laws=3):
+def main(laws=1):
     warm_up()
     titles = "Family", "Cases", "First value, ms: median", "Most", "Over 1 s", "Sweep, ms: median", "Most"
-    header(*titles, "With a peer", "Times as fast: median", "Least", "Slower")
+    header(*titles, "With a peer", "Times as fast: median", "Least", "Slower", "Slower, and over 5 ms")
     for family in zoo.FAMILIES:
         results = [times for source in cases(family, laws) if (times := timed(source))[0]]
         firsts, sweeps = ([1000.0 * times[i] for times in results if times[i]] for i in (0, 1))
         ratios = [peer / ours for _, ours, peer in results if peer]
-        against = [statistics.median(ratios), min(ratios), sum(ratio < 1 for ratio in ratios)] if ratios else "———"
+        felt = sum(ours > max(peer, 0.005) for _, ours, peer in results if peer)
+        against = [statistics.median(ratios), min(ratios), sum(r < 1 for r in ratios), felt] if ratios else "————"
         waits = [statistics.median(firsts), max(firsts), sum(wait > 1000 for wait in firsts)]
-        row(family, len(results), *waits, statistics.median(sweeps), max(sweeps), len(ratios), *against)
+        cells = [*waits, statistics.median(sweeps), max(sweeps), len(ratios), *against]
+        row(family, len(results), *("cut off" if cell == float("inf") else cell for cell in cells))
 
 
 if __name__ == "__main__":
     warm_up()
     for family in zoo.FAMILIES:
-        for source in cases(family, int((sys.argv[2:] or [3])[0])):
+        for source in cases(family, int((sys.argv[2:] or [1])[0])):
             if re.search(sys.argv[1], f"{family}: {source}"):
                 print(*(figure(1000.0 * each) if each else "—" for each in timed(source)), source, sep="\t", flush=True)

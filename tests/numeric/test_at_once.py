@@ -42,3 +42,9 @@ def test_few_points_are_left_to_the_kernel(name, monkeypatch):
 def test_hard_points_are_as_right_as_alone(formula, values):
     formula = sc.Formula(formula)
     np.testing.assert_allclose(formula(a=values), [formula(a=value) for value in values], rtol=1e-11)
+
+
+def test_a_root_of_an_integral():
+    t, areas = sp.Symbol("t"), np.linspace(0.1, 0.8, 20)
+    area = sc.Formula(sp.Integral(sp.exp(-(x**3)) / (1 + x**5), (x, 0, t)), conditions=[sc.Condition(t > 0, "a time")])
+    np.testing.assert_allclose(area(t=area.solve("t", "a")(a=areas * 0.9)), areas * 0.9, rtol=1e-11)

@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symcore.algebra.implicit import Kernel
 from symcore.numeric.kernels.caveats import collected_caveats
@@ -21,11 +22,13 @@ _TOLERANCE = 1e-12
 _Function = Callable[[Any, Any], Any]
 
 
-def solve_array(kernel: Kernel, operands: Sequence[Any], one_by_one: Callable[[Any], Any], is_nested: bool) -> Any:
-    """What `one_by_one(operands)` gives. `is_nested` tells that the functions among them hold solvers."""
+def solve_array(
+    kernel: Kernel, operands: Sequence[Any], one_by_one: Callable[[Any], Any], inner: Sequence[sp.Expr]
+) -> Any:
+    """What `one_by_one(operands)` gives. `inner` are the implicit parts of the functions among them."""
     shape = np.broadcast_shapes(*(np.shape(x) for each in operands for x in _arrays(each)))
     count = int(np.prod(shape))
-    if count < _FEWEST or (method := _method(kernel, is_nested)) is None:
+    if count < _FEWEST or (method := _method(kernel, inner)) is None:
         return one_by_one(operands)
 
     def at(points: Any) -> list[Any]:
@@ -36,7 +39,7 @@ def solve_array(kernel: Kernel, operands: Sequence[Any], one_by_one: Callable[[A
         batches = np.array_split(np.arange(count), 1 + count * 500 // _MOST_NUMBERS)
         found = np.concatenate([method(*map(_by_rows, at(points))) for points in batches])
     easy = np.flatnonzero(np.isfinite(found))
-    pilots = easy[[0, len(easy) // 2, -1]] if len(easy) else easy
+    pilots = easy[[len(easy) // 2] if inner else [0, len(easy) // 2, -1]] if len(easy) else easy
     rest = np.union1d(pilots, np.flatnonzero(~np.isfinite(found)))
     quick, found[rest] = found[pilots], one_by_one(at(rest))
     if not np.allclose(quick, found[pilots], rtol=10 * _TOLERANCE, atol=0):
@@ -52,17 +55,22 @@ def _by_rows(operand: Any) -> Any:
     if not isinstance(operand, tuple):
         return np.asarray(operand, dtype=float)
     function, *parameters = operand
-    return lambda x, rows: (
-        function(x, *(column[rows, None] for column in parameters)) + np.zeros((len(rows), 1)) + 0 * x
-    )
+    is_fixed = [(column == column[0]).all() for column in parameters]
+
+    def at_rows(x: Any, rows: Any) -> Any:
+        # What holds only fixed parameters is then computed once for all rows.
+        given = (each[0] if fixed else each[rows, None] for each, fixed in zip(parameters, is_fixed, strict=True))
+        return np.broadcast_to(function(x, *given), (len(rows), x.shape[1]))
+
+    return at_rows
 
 
-def _method(kernel: Kernel, is_nested: bool) -> Callable[..., Any] | None:
+def _method(kernel: Kernel, inner: Sequence[sp.Expr]) -> Callable[..., Any] | None:
     name, options = kernel.function.__name__, dict(kernel.options)
-    if name == "integrate_anywhere" and not is_nested:
+    if name == "integrate_anywhere" and not inner:
         return _integrals
-    if name in ("first_root", "first_zero") and not is_nested:
-        return _roots
+    if name in ("first_root", "first_zero") and all(isinstance(node, sp.Integral) for node in inner):
+        return partial(_roots, is_costly=bool(inner))
     if name == "long_run_ratio" and options.keys() == {"entries", "size", "share"}:
         return partial(_long_run, **options) if options["size"] <= _LARGEST_CHAIN else None
     return None
@@ -116,7 +124,7 @@ def _piece(f: _Function, rows: Any, left: Any, right: Any) -> Any:
     return found
 
 
-def _roots(f: _Function, _: _Function, low: Any, high: Any, *marks: Any) -> Any:
+def _roots(f: _Function, _: _Function, low: Any, high: Any, *marks: Any, is_costly: bool) -> Any:
     """Where a function falls straight to its first change of sign, and rounding does not blur that."""
     from scipy.optimize.elementwise import find_root
 
@@ -128,7 +136,12 @@ def _roots(f: _Function, _: _Function, low: Any, high: Any, *marks: Any) -> Any:
         return found
     marked = np.unique(marks)
     grid = np.union1d(search_grid(start, high[0]), marked[(start < marked) & (marked < high[0])])
-    values = f(grid[None], rows)
+    values = np.empty((len(rows), 0))
+    for begin in range(0, len(grid), step := _FEWEST if is_costly else len(grid)):
+        values = np.hstack([values, f(grid[None, begin : begin + step], rows)])
+        if ((values > 0).any(axis=1) & (values < 0).any(axis=1)).all():
+            break
+    grid = grid[: values.shape[1]]
     known = np.maximum.accumulate(np.where(np.isnan(values) | (values == 0), 0, np.arange(len(grid))), axis=1)
     filled = np.take_along_axis(values, known, axis=1)
     changes = np.sign(filled[:, 1:]) * np.sign(filled[:, :-1]) < 0

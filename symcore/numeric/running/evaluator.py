@@ -136,8 +136,8 @@ class _Implicit:
         if self.kernel.shows_progress:
             method = partial(method, watch=watch)
         one_by_one = partial(each_point, method, sweep=self.kernel.sweep, failures=session.failures, watch=watch)
-        is_nested = any(node.args for evaluator, _ in self.functions.values() for node in evaluator.inputs)
-        return solve_array(self.kernel, operands, one_by_one, is_nested)
+        inner = [node for evaluator, _ in self.functions.values() for node in evaluator.inputs if node.args]
+        return solve_array(self.kernel, operands, one_by_one, inner)
 
     def _closure(self, function: sp.Lambda, careful: bool, values: Values, session: Session) -> tuple[Any, ...]:
         evaluator, outer = self.functions[function]

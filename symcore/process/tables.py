@@ -9,7 +9,7 @@ from symcore.laws import Curves, over_laws
 from symcore.laws.standard import GammaCurves, LognormalCurves, WeibullCurves
 from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.chains import BOTTOM, TOP
-from symcore.process.terms import Density, Factor, Length, Nested, Passage, Rounds, Subchain
+from symcore.process.terms import Density, Factor, Length, Mass, Nested, Passage, Rounds, Subchain, span
 from symcore.process.zones import Time
 
 
@@ -105,6 +105,8 @@ class Table:
 
     def _factor(self, factor: Factor) -> tuple[Any, ...]:
         forms, depth = tuple(self.form(self._from_limits(t)) for t in factor.times), max(map(self._depth, factor.times))
+        if isinstance(factor, Mass) and len(forms) == 2 and not factor.times[0] and span(factor.law).at_once == 0:
+            return "failure", self.operands.source(factor.law), forms[1:], depth
         if len(forms) == 2:
             forms = forms[0], self.form(self._from_limits(factor.times[-1] - factor.times[0]))
         if isinstance(factor, Length):

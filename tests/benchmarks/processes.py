@@ -3,10 +3,11 @@
 import math
 import random
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
-from harness import Stopwatch, agree, header, median_run, peak_megabytes, row
+from harness import agree, header, isolated, peak_megabytes, row
 from scipy import integrate, linalg, special
 
 import symcore as sc
@@ -17,6 +18,12 @@ import cases  # noqa: E402
 POINTS = 200
 PERIODS = np.linspace(5, 100, POINTS)
 PROOF_TEST = {"lambda": 2.5e-6, "DC": 0.9, "beta": 0.2, "beta_D": 0.1, "mu": 1 / 8}
+
+
+def stopwatch():
+    """Each call gives the processor's seconds since the one before."""
+    marks = [time.process_time()]
+    return lambda: marks.append(time.process_time()) or marks[-1] - marks[-2]
 
 
 def verification_by_hand(T, k=2.5, c=100, alpha=0.05, beta=0.1, tau_v=2, tau_r=10):
@@ -91,22 +98,27 @@ EXAMPLES = {
 
 def example(name):
     derive, values, sweep = EXAMPLES[name]
-    lap = Stopwatch()
+    lap = stopwatch()
     formula = derive()
     found = {"seconds": lap()}
     if sweep:
         swept, points, by_hand = sweep
         formula(values, **{swept: points[:2] * 1.01})
         lap()
-        ours, found["sweep"] = formula(values, **{swept: points}), lap()
-        theirs, found["by hand"] = [by_hand(point) for point in points.tolist()], lap()
+        for _ in range(5):
+            ours, sweep_time = formula(values, **{swept: points}), lap()
+            theirs, hand_time = [by_hand(point) for point in points.tolist()], lap()
+            found["sweep"], found["by hand"] = (
+                min(found.get("sweep", 9), sweep_time),
+                min(found.get("by hand", 9), hand_time),
+            )
         found["gap"] = float(np.abs(ours / theirs - 1).max())
     return found
 
 
 def semi_markov(size):
     """A ring with random chords; in each state a Weibull law races a lognormal one."""
-    draw, lap, events = random.Random(0), Stopwatch(), []
+    draw, lap, events = random.Random(0), stopwatch(), []
     for n in range(size):
         wear = sc.Weibull(round(draw.uniform(1.2, 3), 2), round(draw.uniform(5, 50), 1))
         shock = sc.Lognormal(round(draw.uniform(2, 4), 2), 0.8)
@@ -118,7 +130,7 @@ def semi_markov(size):
 
 def one_clock(size):
     """A buffer that fills and drains at random, and from which a flush takes a batch at fixed times."""
-    lap, states = Stopwatch(), range(size)
+    lap, states = stopwatch(), range(size)
     events = [
         sc.Event("in", sc.Exponential(12), {n: n + 1 for n in states[:-1]}),
         sc.Event("out", sc.Exponential(1), {n: n - 1 for n in states[1:]}),
@@ -135,7 +147,7 @@ def _timed(process, lap):
 def main():
     header("Example", "Derivation, s", f"{POINTS} points, ms", "By hand with SciPy, ms", "Ratio")
     for name in list(EXAMPLES)[:-1]:
-        run = median_run(example, name, warm_up=("Warm-up",))
+        run = isolated(example, name, warm_up=("Warm-up",))
         cells = [""] * 3
         if "sweep" in run:
             agree(1 + run["gap"], 1, 1e-7, name)
@@ -144,6 +156,6 @@ def main():
     print()
     header("Graph", "U and MTTF, s", "Peak memory, MB")
     for title, work, size in (("Semi-Markov", semi_markov, 1000), ("One fixed clock", one_clock, 200)):
-        run = median_run(work, size, warm_up=(4,))
+        run = isolated(work, size, warm_up=(4,), limit=300)
         agree(run["value"], run["estimate"].value, 5 * run["estimate"].error / run["value"], title)
         row(f"{title}, {size:,} states", run["seconds"], run["megabytes"])

@@ -83,7 +83,7 @@ class _Curve:
         costly = [term for term in terms if term[1] or term[3] or any(each[0] == "passage" for each in term[4])]
         cheap = [term for term in terms if term not in costly]
         table = [tabulated(partial(self._sum, costly), self._corners, self._least)] if costly else []
-        return [*table, *([partial(self._sum, cheap)] if cheap else [])]
+        return [*table, *(partial(self._integrands.at_once, term) for term in cheap)]
 
     def _sum(self, terms: Sequence[Any], t: np.ndarray) -> np.ndarray:
         values, errors = np.sum([self._integrands.value(term, t) for term in terms], axis=0)
@@ -92,7 +92,11 @@ class _Curve:
         return values
 
     def scaled(self, factor: float, lag: np.ndarray, _: np.ndarray) -> np.ndarray:
-        total = self._jumped[np.searchsorted(self.moments, lag, side="right")]
+        total = (
+            self._jumped[np.searchsorted(self.moments, lag, side="right")]
+            if self.moments.size or not self._parts
+            else 0
+        )
         return factor * sum((part(lag) for part in self._parts), total)
 
 

@@ -58,6 +58,13 @@ class Integrands:
             swept.shape
         )
 
+    def at_once(self, term: Any, swept: np.ndarray) -> np.ndarray:
+        """The value of a term that holds no integral and no series."""
+        found, slots = self.values[term[0]], [swept]
+        for kind, source, forms, _ in term[4]:
+            found = found * self._factor(kind, source, *(np.maximum(self.form(form, slots), 0.0) for form in forms))
+        return np.where(self.holds(term[2], slots), found, 0.0) if term[2] or not term[4] else found
+
     def form(self, form: Form, slots: Slots, absolute: bool = False) -> np.ndarray:
         total = np.zeros(slots[0].shape)
         for value, *places in form:
@@ -102,7 +109,7 @@ class Integrands:
         slots, found = self._counted(term, horizon), [np.empty(0)]
         levels = [(form, 0.0) for form, _ in term[2]]
         for kind, source, forms, depth in term[4]:
-            if depth == 0 and kind in ("density", "mass"):
+            if depth == 0 and kind in ("density", "mass", "failure"):
                 ends = [forms[0], *([[*forms[0], *forms[1]]] if forms[1:] else [])]
                 levels += [(form, age) for form in ends for age in (0.0, *self.law(source).breaks)]
         for form, level in levels:
@@ -203,9 +210,11 @@ class Integrands:
         law = self.law(source)
         if kind == "density":
             return law.density(age)
+        if kind == "failure" and not np.isnan(found := law.failure(age)).any():
+            return found
+        if kind == "failure":
+            age, gap = np.zeros(age.shape), age
         end = None if gap is None else age + gap
-        if end is not None and isinstance(law, Convolved) and not age.any():
-            return law.failure(end)
         spent = law.resource(age)
         found = np.exp(-spent)
         if gap is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -19,8 +20,9 @@ from symcore.numeric.kernels.chains import BOTTOM, TOP
 from symcore.numeric.kernels.regenerations import embedded_ratio
 from symcore.process.clockwork import Node, Reward, total
 from symcore.process.integrals import Cases, Integrals, by_cases
-from symcore.process.regenerations import Regenerations
+from symcore.process.regenerations import NodeGraph, Regenerations
 from symcore.process.tables import Operands
+from symcore.process.terms import Term
 from symcore.process.zones import ZERO, Time
 
 # A row of the chain: under a node the chance of coming there next, under a reward what is earned meanwhile.
@@ -40,7 +42,7 @@ def row_of(
             row.setdefault(exit.target, []).append((frozenset(), exit.value))
         return row | {reward: [(frozenset(), clockwork.earned(reward, node.state))] for reward in rewards}
     paths = regenerations.paths(node)
-    sums = [*paths.ends.items(), *((reward, paths.earning(reward)) for reward in rewards)]
+    sums: list[tuple[Key, list[Term]]] = [*paths.ends.items(), *((reward, paths.earning(reward)) for reward in rewards)]
     wanted = ((key, terms) for key, terms in sums if key != node)
     return {key: integrals.cases(term.discounted(discount) for term in terms) for key, terms in wanted}
 
@@ -55,9 +57,9 @@ class WrittenChain:
     kind: str | None
 
     @cached_property
-    def graph(self) -> Graph:
+    def graph(self) -> NodeGraph:
         edges = {(i, j): p for i, row in self.rows.items() for j, p in row.items() if isinstance(j, Node) and i != j}
-        return Graph.reached(list(self.rows), edges, next(iter(self.rows)))
+        return cast(NodeGraph, Graph.reached(list(self.rows), cast(dict, edges), next(iter(self.rows))))
 
     def earns(self, node: Node, reward: Reward) -> bool:
         return reward in self.rows[node]
@@ -89,7 +91,7 @@ def _as_powers(values: list[sp.Expr]) -> dict[sp.Expr, tuple[sp.Expr, int]]:
     for part in sp.Tuple(*values).atoms(sp.exp):
         number, rest = part.args[0].as_coeff_Mul(rational=True)
         families.setdefault(rest * sp.sign(number), {})[part] = abs(number)
-    found = {}
+    found: dict[sp.Expr, tuple[sp.Expr, int]] = {}
     for rest, members in families.items():
         unit = reduce(sp.gcd, members.values())
         if len(members) > 1 and max(members.values()) <= 6 * unit:
@@ -153,7 +155,7 @@ class NumericChain:
     discount: sp.Expr
 
     @property
-    def graph(self) -> Graph:
+    def graph(self) -> NodeGraph:
         return self.regenerations.graph
 
     def earns(self, node: Node, reward: Reward) -> bool:

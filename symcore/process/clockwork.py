@@ -126,7 +126,7 @@ class Clockwork:
                         f"{self.names(set(own) - {n})}, and the winner depends on the whole law. Give one, such as "
                         f'Deterministic("{law.value}") or Exponential("{1 / law.value}").'
                     )
-        instant = {state: n for state in self.states if (n := self._instant(state)) is not None}
+        instant = {state: first for state in self.states if (first := self._instant(state)) is not None}
         try:
             TopologicalSorter({state: self.events[n].moves[state] for state, n in instant.items()}).prepare()
         except CycleError as error:

@@ -18,6 +18,7 @@ from symcore.algebra.implicit import kind_of
 from symcore.laws import Curves
 from symcore.laws.tables import exponential_terms
 from symcore.markov import measures
+from symcore.markov.definition import Transitions
 from symcore.markov.graph import Graph
 from symcore.process.terms import Density, Factor, Length, Mass, Passage, Subchain, Term, ages_between, mean_of, span
 from symcore.process.zones import ZERO, Time, Zone, ranges
@@ -79,8 +80,8 @@ def passage_call(chain: Subchain, age: sp.Expr) -> sp.Expr:
 
 
 def _leaking(chain: Subchain) -> Graph:
-    count, rates = len(chain.states), {(source, target): rate for source, target, rate in chain.rates}
-    leaks = {(state, count): leak for state, leak in enumerate(chain.leaks) if leak != 0}
+    count, rates = len(chain.states), Transitions({(source, target): rate for source, target, rate in chain.rates})
+    leaks: Transitions = {(state, count): leak for state, leak in enumerate(chain.leaks) if leak != 0}
     return Graph(range(count + bool(leaks)), rates | leaks)
 
 
@@ -196,7 +197,7 @@ class _Integration:
             yield from self._rest(inner, term.without(x, zone, others))
 
     def _plainly(self, body: _Sum, x: sp.Symbol, low: Time, high: Time | None) -> _Sum:
-        found = []
+        found: list[tuple[tuple, sp.Expr]] = []
         for rest, terms in self._by_curve(body, x):
             primitive = _collected(pair for (n, a), c in terms.items() for pair in _primitive(n, a, c))
             if high is None and any(a == 0 and compact(c) != 0 for (_, a), c in terms.items()):

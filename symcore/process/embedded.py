@@ -96,7 +96,10 @@ class Embedded:
         zones = _split([zone for row in rows.values() for cases in row.values() for zone, _ in cases])
         clocks, links = regenerations.clockwork.clocks, regenerations.links
         wholes = {node for node in rows if discount == 0 and clocks.get(node.state) and node not in links[node]}
-        results = [solve(WrittenChain(_within(rows, zone), wholes, self.name, self.kind)) for zone in zones or [None]]
+        results = [
+            solve(WrittenChain(_within(rows, zone), wholes, self.name, self.kind))
+            for zone in list[Zone | None](zones) or [None]
+        ]
         if len({result.manageable for result in results}) > 1:
             tests = [*map(relation, zones[:-1]), sp.true]
             results = [Forms.combine(lambda *values: sp.Piecewise(*zip(values, tests, strict=True)), *results)]

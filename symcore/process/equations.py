@@ -192,7 +192,8 @@ class Equations:
 
     def _limits(self, reason: str, columns: Mapping[str, Reward], nodes: Collection[Node]) -> tuple[Step, dict]:
         """The embedded chain and the mean rewards of a cycle, and their letters by (key, node)."""
-        paths, shown, letters, given = self.regenerations.paths, self.integrals.shown, {}, []
+        paths, shown, given = self.regenerations.paths, self.integrals.shown, []
+        letters: dict[tuple[Node | str, Node], sp.Symbol] = {}
         for i in nodes:
             for j, terms in paths(i).ends.items():
                 letters[j, i] = self._chance(i, j)

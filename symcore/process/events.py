@@ -30,7 +30,7 @@ class Event(Model):
     {'check': {'fit': 1 - alpha, 'repair': alpha}}
     """
 
-    def __init__(self, name: str, duration: Duration, moves: Mapping[State, State | Mapping[State, Value]]) -> None:
+    def __init__(self, name: str, duration: Duration, moves: Mapping[Any, Any]) -> None:
         if not isinstance(name, str) or not name.strip():
             raise SymcoreError(f"An event's first argument is its name, such as 'failure', not {name!r}.")
         self.name = name

@@ -53,7 +53,7 @@ class InTime:
         if kind == "stepwise":
             raise SymcoreError("A measure in time cannot be stepwise. Leave kind out, or use 'implicit'.")
         if self.measure != "count" and (chain := self._as_chain()) is not None:
-            rewards = {node: self.clockwork.earned(self.reward, node.state) for node in chain.states}
+            rewards: dict = {n: self.clockwork.earned(self.reward, n.state) for n in self.regenerations.nodes}
             return measures.at_time(chain, rewards, time, self.name, kind)
         image = None if kind == "implicit" else self.rational()
         inverse = None if image is None else invert(image, TRANSFORMED, time)

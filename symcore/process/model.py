@@ -80,8 +80,8 @@ class Process(Model):
     @classmethod
     def semi_markov(
         cls,
-        probabilities: Mapping[tuple[State, State], Value],
-        durations: Mapping[State, Duration],
+        probabilities: Mapping[Any, Value],
+        durations: Mapping[Any, Duration],
         *,
         up: _States | None = None,
         start: Any = None,

@@ -1,8 +1,8 @@
 """The points at which a process starts anew, as far as its start leads, and the ways from each to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, cast
 
 import sympy as sp
 
@@ -24,6 +24,17 @@ class _Origin:
 
 # Stands before a start that is spread over states, and takes no time.
 ORIGIN = Node(_Origin())
+
+
+class NodeGraph(Protocol):
+    """A `Graph` whose states are nodes."""
+
+    states: list[Node]
+    endings: list[list[Node]]
+    transient: list[Node]
+    classes: list[Any]
+    part: Callable[..., Graph]
+    flows: Callable[..., dict[Node, sp.Expr]]
 
 
 class Exit(NamedTuple):
@@ -69,9 +80,9 @@ class Regenerations:
         return True
 
     @cached_property
-    def graph(self) -> Graph:
+    def graph(self) -> NodeGraph:
         edges = ((source, target) for source, targets in self.links.items() for target in targets if target != source)
-        return Graph(self.nodes, dict.fromkeys(edges, sp.S.One))
+        return cast(NodeGraph, Graph(self.nodes, dict.fromkeys(edges, sp.S.One)))
 
     def _paths(self, node: Node) -> Paths:
         if node is ORIGIN:

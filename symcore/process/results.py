@@ -211,7 +211,8 @@ class Results:
         """`general` defines a result that is one call of a solver."""
         if kind == "closed" and forms.kind != "closed":
             raise SymcoreError(f"{name} holds integrals or series with no closed form. Leave kind= out to solve them.")
-        clockwork, defined_by = self.regenerations.clockwork, []
+        clockwork = self.regenerations.clockwork
+        defined_by: Iterable[Any] = ()
         if forms.kind == "implicit":
             defined_by = equations.integrals.definitions(forms.shown) or (
                 general if isinstance(forms.shown, Call) else []

@@ -72,7 +72,7 @@ class Machine:
         self.first = np.zeros(self.slots.shape, int)
         self.thresholds = np.full((*self.slots.shape, branches - 1), np.inf)
         self.hops: list[tuple[str, State, State]] = []
-        targets, carried = [], []
+        targets, carried = list[int](), []
         for state, i in place.items():
             for slot, n in enumerate(own[i]):
                 moves = events[n].moves[state]

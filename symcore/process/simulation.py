@@ -83,7 +83,7 @@ class Simulation:
         if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
             raise SymcoreError(f"seed is a whole number, 0 or more, not {seed!r}.")
         self._process, self._budget, self.confidence = process, int(events), confidence
-        self._seed = np.random.SeedSequence(seed).entropy
+        self._seed: Any = np.random.SeedSequence(seed).entropy
         if abstract := [
             each.name for each in process.events if type(each.duration) is Law and each.duration.curves.is_abstract
         ]:
@@ -170,7 +170,7 @@ class Simulation:
     def __repr__(self) -> str:
         lines = [f"Simulated, with {100 * self.confidence:.4g} % confidence intervals:"]
         if self._process.up is None:
-            lines += [f"  probability({state!r}) = {self.probability({state})}" for state in self._process.states[:12]]
+            lines += [f"  probability({state!r}) = {self.probability(state)}" for state in self._process.states[:12]]
         for name in ("availability", "unavailability", "failure_frequency", "mean_up_time", "mean_down_time", "mttf"):
             with suppress(SymcoreError):
                 lines.append(f"  {name} = {getattr(self, name)()}")
@@ -185,7 +185,7 @@ class Simulation:
 
     def _ratio(self, top: np.ndarray, bottom: np.ndarray, *rests: np.ndarray) -> Estimate:
         """Of two sums over the paths. Each comes for the two halves of the window, which should agree."""
-        seen = min(np.count_nonzero(part.sum(axis=0)) for part in (top, bottom, *rests))
+        seen = min(int(np.count_nonzero(part.sum(axis=0))) for part in (top, bottom, *rests))
         if not bottom.any():
             raise SymcoreError("No failure was seen in the long run. Give more events=, or derive the measure.")
         if seen < _FEWEST_SEEN:
@@ -199,7 +199,7 @@ class Simulation:
         if self._tally.is_short or abs((early - late).mean()) > 3.5 * drift + 1e-9 * abs(value):
             warn("The paths have not settled, so this estimate still depends on the start. Give more events=.")
             seen = 0
-        return replace(self._normal(value, error, _PATHS), paths=int(seen))
+        return replace(self._normal(value, error, _PATHS), paths=seen)
 
     def _normal(self, value: float, error: float, count: int) -> Estimate:
         half = float(special.stdtrit(count - 1, (1 + self.confidence) / 2) * error)
@@ -274,7 +274,7 @@ class Simulation:
                 np.minimum(later, own[1:]) - np.maximum(walkers.now, own[:2]), 0
             )
             if not (goes := later < own[2]).all():
-                oldest += np.count_nonzero(walkers.oldest(own[2])[~goes] > own[0, ~goes])
+                oldest += int(np.count_nonzero(walkers.oldest(own[2])[~goes] > own[0, ~goes]))
                 walkers.keep(goes)
             if not (paths := paths[goes]).size:
                 return _Tally(times, counts, oldest > 0.02 * _PATHS)

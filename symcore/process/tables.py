@@ -117,7 +117,7 @@ class Table:
 
     def _level(self, depth: int) -> tuple[Any, ...]:
         """The width of a variable's range, and how the ages in the factors move with it, at any inner limits."""
-        (x, low, high), features = self.limits[depth], {}
+        (x, low, high), features = self.limits[depth], dict[tuple[Any, ...], None]()
         for place, factor in enumerate(self.term.factors):
             for age in () if isinstance(factor, Length) else factor.times:
                 ages = [age]

@@ -244,7 +244,7 @@ def _over(term: Term, x: sp.Symbol, is_last: bool) -> list[Term] | None:
         return None
     found = []
     for low, high, zone in ranges(term.zone, x, term.variables):
-        result = None
+        result: tuple[sp.Expr, tuple[Factor, ...]] | None = None
         if not own and high is not None:
             result = sp.S.One, (Length((high - low,)),)
         elif len(own) == 1:

@@ -179,7 +179,7 @@ def ranges(zone: Zone, x: sp.Symbol, variables: tuple[sp.Symbol, ...]) -> Iterat
     lows, highs = list(dict.fromkeys([*limits[True], ZERO])), list(limits[False])
     rest, others = frozenset(b for b in zone if not b.form[x]), tuple(each for each in variables if each != x)
     for low in lows:
-        for high in highs or [None]:
+        for high in list[Time | None](highs) or [None]:
             bounds = [before(other, low) for other in lows if other != low]
             if high is not None:
                 bounds += [before(low, high), *(before(high, other) for other in highs if other != high)]

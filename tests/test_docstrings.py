@@ -1,12 +1,14 @@
 """The examples that `help()` shows run, with symcore imported as `sc`."""
 
 import doctest
+import inspect
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import symcore as sc
+from symcore.formula import Model
 
 ROOT = Path(__file__).parents[1]
 WITH_EXAMPLES = [
@@ -21,3 +23,13 @@ def test_examples(module, data_folder):
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     result = doctest.testmod(import_module(module), globs={"sc": sc}, optionflags=flags, verbose=False)
     assert result.attempted and not result.failed
+
+
+def test_every_public_name_and_every_measure_has_an_example():
+    public = {name: getattr(sc, name) for name in sc.__all__ if not name.startswith("Symcore")}
+    models = {name: each for name, each in public.items() if inspect.isclass(each) and issubclass(each, Model)}
+    for name, model in models.items():
+        methods = inspect.getmembers(model, inspect.isroutine)
+        public |= {f"{name}.{key}": each for key, each in methods if key[0] != "_" and key not in ("draw", "tikz")}
+    assert "MarkovChain.mttf" in public
+    assert not [name for name, each in public.items() if ">>> " not in (inspect.getdoc(each) or "")]

@@ -57,6 +57,11 @@ class Forecast:
             mean, variance = mean + shared_mean, variance + shared_variance
         return mean, np.sqrt(np.maximum(variance, 0))
 
+    def sides(self, ahead: Array) -> tuple[Array, Array, Array]:
+        """Return the mean, and the scales below and above it, which differ only for a curved trend."""
+        mean, scale = self.at(ahead)
+        return mean, scale, scale
+
     def coverage_factor(self, reliability: float, lower: ArrayLike, upper: ArrayLike) -> Array:
         """Return k of the band m ± k u. With two limits, each is allowed half of the risk."""
         sides = np.where(np.isfinite(lower) & np.isfinite(upper), 2, 1)
@@ -64,18 +69,18 @@ class Forecast:
 
     def out_of_tolerance(self, ahead: Array, lower: Array, upper: Array) -> Array:
         """Return the probability of a reading outside the limits, at one time for each instrument."""
-        mean, scale = (values[:, 0] for values in self.at(ahead[:, None]))
+        mean, below, above = (values[:, 0] for values in self.sides(ahead[:, None]))
         with np.errstate(all="ignore"):
-            tails = stdtr(self.freedom, (mean - upper) / scale) + stdtr(self.freedom, (lower - mean) / scale)
-        return np.where(scale > 0, tails, (mean < lower) | (mean > upper))
+            low, high = ((limit - mean) / np.where(limit < mean, below, above) for limit in (lower, upper))
+            tails = stdtr(self.freedom, low) + stdtr(self.freedom, -high)
+        return np.where(np.minimum(below, above) > 0, tails, (mean < lower) | (mean > upper))
 
     def band_meets(self, lower: Array, upper: Array, factor: Array, horizon: Array) -> Array:
         """Return the first time at which m ± `factor` u passes a limit; infinity if not by `horizon`."""
 
         def outside(ahead: Array) -> np.ndarray:
-            mean, scale = self.at(ahead)
-            width = factor[:, None] * scale
-            return (mean + width > upper[:, None]) | (mean - width < lower[:, None])
+            mean, below, above = self.sides(ahead)
+            return (mean + factor[:, None] * above > upper[:, None]) | (mean - factor[:, None] * below < lower[:, None])
 
         return first_time(outside, horizon)
 

@@ -45,8 +45,8 @@ _STEEP = 0.975  # the quantile of the shapes that sets the width of the band
 class CurvedForecast(Forecast):
     """A forecast whose polynomials are in the warped time since the last calibration, by the median shape.
 
-    The gap to the forecast of a steep shape counts as one more uncertainty. A row of `shape` or `steep_shape` is
-    n − 1, γ T, q, the record's length T, and the scale of g.
+    The gap to the forecast of a steep shape counts as one more uncertainty, on its side. A row of `shape` or
+    `steep_shape` is n − 1, γ T, q, the record's length T, and the scale of g.
     """
 
     shape: Array
@@ -54,9 +54,14 @@ class CurvedForecast(Forecast):
     steep_mean: Array
 
     def at(self, ahead: Array) -> tuple[Array, Array]:
+        mean, below, above = self.sides(ahead)
+        return mean, np.maximum(below, above)
+
+    def sides(self, ahead: Array) -> tuple[Array, Array, Array]:
         mean, scale = super().at(_warped_ahead(self.shape, ahead))
         steep = polynomial(self.steep_mean, _warped_ahead(self.steep_shape, ahead))
-        return mean, np.hypot(scale, (steep - mean) / ndtri(_STEEP))
+        wide, rises = np.hypot(scale, (steep - mean) / ndtri(_STEEP)), self.steep_mean[:, 1:] > 0
+        return mean, np.where(rises, scale, wide), np.where(rises, wide, scale)
 
     def trend(self, row: int) -> str:
         power, growth, _, span, _ = self.shape[row]

@@ -81,6 +81,8 @@ def intervals_report(
     outlooks = [one for one in subjects if isinstance(one, Outlook)]
     _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
 
+    for warning in (warning for one in subjects if isinstance(one, Pool) for warning in one.warnings):
+        report.text(warning.replace("`", ""))
     _add_account(report, history)
 
     if group:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from symcore.calibration.forecasting.outlook import Outlook, Settings
 from symcore.calibration.forecasting.pass_rates import LifeFit
 from symcore.calibration.forecasting.results import Pool
+from symcore.calibration.forecasting.trends import CurvedForecast
 from symcore.calibration.reading.history import History
 from symcore.display.numbers import rounded
 from symcore.display.plots.curves import new_figure
@@ -126,12 +127,16 @@ def _draw_forecast(ax: Axes, outlook: Outlook, settings: Settings, start: float)
     record, forecast = outlook.record, outlook.forecast.rows(slice(outlook.row, outlook.row + 1))
     reach = max(1.25 * outlook.interval, outlook.reach / 4) if outlook.interval else outlook.reach / 2
     ahead = np.linspace(0, reach, 200)
-    mean, scale = (values[0] for values in forecast.at(ahead[None]))
-    width = forecast.coverage_factor(settings.reliability, record.lower, record.upper) * scale
+    mean, below, above = (values[0] for values in forecast.sides(ahead[None]))
+    factor = forecast.coverage_factor(settings.reliability, record.lower, record.upper)
+    if isinstance(forecast, CurvedForecast):  # a runaway would flatten all else in the picture
+        levels = [level for level in (*record.left, record.lower, record.upper) if math.isfinite(level)]
+        is_near = np.abs(mean - mean[0]) + factor * np.maximum(below, above) <= 2 * np.ptp(levels)
+        ahead, mean, below, above = (x[: max(np.count_nonzero(is_near), 2)] for x in (ahead, mean, below, above))
     # Against one limit, only that side of the band has the stated probability.
     one_sided = math.isfinite(record.lower) != math.isfinite(record.upper)
-    low = mean if one_sided and math.isinf(record.lower) else mean - width
-    high = mean if one_sided and math.isinf(record.upper) else mean + width
+    low = mean if one_sided and math.isinf(record.lower) else mean - factor * below
+    high = mean if one_sided and math.isinf(record.upper) else mean + factor * above
     label = f"{100 * settings.reliability:.10g} % {'bound' if one_sided else 'band'}"
     ax.plot(start + ahead, mean, "--", color=BLUE, linewidth=1.2, label=f"forecast\n({forecast.method})")
     ax.fill_between(start + ahead, low, high, color=BLUE, alpha=0.18, linewidth=0, label=label)

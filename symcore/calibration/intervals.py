@@ -217,7 +217,13 @@ class IntervalPlan:
         from symcore.calibration.output.page import intervals_report
 
         return intervals_report(
-            self._summary(), self.instruments, self._pools or self._outlooks, self._group, self._history, self._settings
+            self._summary(),
+            self.warnings,
+            self.instruments,
+            self._pools or self._outlooks,
+            self._group,
+            self._history,
+            self._settings,
         )
 
     def write(self, directory: str | os.PathLike[str], notation: str = "en", *, pdf: bool = False) -> list[Path]:

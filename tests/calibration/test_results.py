@@ -35,7 +35,17 @@ def fleet(life, count, seed=0, name="N"):
 
 @pytest.mark.parametrize(
     "words, header",
-    [(("Pass", "FAIL"), "Status"), (("годен", "не годен"), "Заключение"), ((1, 0), "result"), (("no", "yes"), "OOT")],
+    [
+        (("Pass", "FAIL"), "Status"),
+        (("годен", "не годен"), "Заключение"),
+        ((1, 0), "result"),
+        (("+", "-"), "Результат"),
+        (("+", "−"), "result"),
+        ((0, 1), "Rejected"),
+        (("yes", "no"), "No failure"),
+        (("pass", "pass as left, OOT as found"), "result"),
+        (("no", "yes"), "OOT"),
+    ],
 )
 def test_a3_gives_the_published_intervals(words, header):
     # NCSLI RP-1's method, as the tests of Sandia's suncal give it.
@@ -56,6 +66,26 @@ def test_a3_changes_an_interval_only_on_evidence_and_within_bounds():
         assert interval(15, confidence=0.999) == 365
     with pytest.warns(sc.SymcoreWarning, match="at most halves"):
         assert interval(2) == 182.5
+
+
+def test_a_pass_after_an_adjustment_is_a_failure_and_is_said_to_be():
+    with pytest.warns(sc.SymcoreWarning, match="'годен после ремонта' is read as a failure"):
+        plan = sc.intervals(yearly(15, words=("годен", "годен после ремонта")), method="a3")
+    assert plan.fits[0]["passed"] == 15 and "Read as a pass: 'годен'" in plan.text()
+
+
+def test_neither_method_goes_past_a_length_at_which_all_failed():
+    history = {
+        "serial": np.repeat(list("ABCDEFGHIJ"), 7),
+        "days": [0, 365, 730, 1095, 1460, 1825, 2305] * 10,
+        "result": (["pass"] * 6 + ["fail"]) * 10,
+    }
+    with pytest.warns(sc.SymcoreWarning, match="longer one was tried"):
+        assert sc.intervals(history, method="a3").fits[0]["interval"] == 365
+    history["days"] = [0, 300, 600, 900, 1200, 1500, 2400] * 10
+    with pytest.warns(sc.SymcoreWarning, match="do not fix the law's shape"):
+        (fit,) = sc.intervals(history, method="s2").fits
+    assert 300 < fit["interval"] == fit["lower_bound"] < 500
 
 
 def test_s2_at_one_interval_has_a_closed_form():
@@ -140,6 +170,7 @@ def test_a_last_failure_is_not_passed_over():
     "history, options, message",
     [
         (yearly(15) | {"result": ["pass"] * 19 + ["fail", "maybe"]}, {}, "row 21.*neither a pass nor a failure"),
+        (yearly(15, words=("a", "b"), header="Xyz"), {}, "--column result=HEADER"),
         (yearly(15), {"on": "2030-01-01"}, "A3 fits no law"),
         (yearly(15), {"confidence": 95}, "between 0 and 1"),
         (yearly(15), {"uncertainty": 1}, "has no uncertainty"),
@@ -154,6 +185,22 @@ def test_errors_name_the_cause(history, options, message):
 def test_the_command_writes_all_its_files(tmp_path, capsys):
     rows = zip(*yearly(15).values(), strict=True)
     (tmp_path / "log.csv").write_text("date,result\n" + "".join(f"{day},{result}\n" for day, result in rows))
-    assert main(["intervals", str(tmp_path / "log.csv"), "--method", "s2", "--json", "--out", str(tmp_path)]) == 0
+    assert (
+        main(
+            [
+                "intervals",
+                str(tmp_path / "log.csv"),
+                "--method",
+                "s2",
+                "--on",
+                "2040-01-01",
+                "--json",
+                "--out",
+                str(tmp_path),
+            ]
+        )
+        == 0
+    )
     assert json.loads(capsys.readouterr().out)["fits"][0]["law"] == "exponential"
-    assert "15 of 20 results passed" in (tmp_path / "intervals.html").read_text("utf-8")
+    page = (tmp_path / "intervals.html").read_text("utf-8")
+    assert "15 of 20 results passed" in page and "the probability is rough" in page

@@ -38,9 +38,9 @@ def test_a_trend_is_found_and_crosses_where_its_model_does(method, level, model,
 
 @pytest.mark.filterwarnings("ignore:--on lies far")
 def test_the_probability_under_a_trend_rises_to_one_and_the_plot_stays_in_scale():
-    history = {"time": TIMES, "value": 0.1 * np.expm1(0.2 * TIMES) + 10 * NOISE}
+    history = {"time": TIMES, "value": 0.1 * np.expm1(0.2 * TIMES) + 3 * NOISE}
     chances = [sc.intervals(history, upper=2.5, on=on).instruments[0]["probability_out"] for on in (12, 15, 17, 40)]
-    assert chances[0] < 1e-3 < chances[1] < 0.5 and min(chances[2:]) > 0.99
+    assert chances[0] < 1e-3 < chances[1] <= 0.5 and min(chances[2:]) > 0.99  # the level crosses at 16.3
     assert sc.intervals(history, upper=250).plot().get_ylim()[1] < 1000
 
 

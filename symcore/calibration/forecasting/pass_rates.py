@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -25,6 +25,7 @@ class IntervalTest:
     results: int
     passed: int
     rejection: float
+    contradicted: bool = False  # a longer interval is called for, but has been tried and has failed
 
 
 def judge_interval(steps: Array, passed: Array, current: float, target: float, confidence: float) -> IntervalTest:
@@ -40,7 +41,10 @@ def judge_interval(steps: Array, passed: Array, current: float, target: float, c
     rejection = max(1 - 2 * float(tail), 0.0)
     exponent = excess / max(1 - rejection, 1e-300) if excess > 0 else excess * rejection
     factor = min(max(10 ** min(exponent, 1), 1 / _MOST_CHANGE), _MOST_CHANGE)
-    return IntervalTest(current * factor if rejection > confidence else current, current, count, good, rejection)
+    interval = current * factor if rejection > confidence else current
+    tried = passed[~near & (steps > current) & (steps <= (1 + _NEAR) * interval)]
+    contradicted = interval > current and bool(tried.sum() < target * len(tried))
+    return IntervalTest(current if contradicted else interval, current, count, good, rejection, contradicted)
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,19 @@ class LifeFit:
     log_scale: float = math.inf
 
     @property
+    def is_abrupt(self) -> bool:
+        """Whether the likelihood rises with the shape without end, as when all fail after some time and none before."""
+        return self.shape > 0.99 * _SHAPES[1]
+
+    @property
     def parameters(self) -> dict[str, float]:
         """The arguments of the law's class."""
         if self.law == "lognormal":
-            return {"mu": self.log_scale, "sigma": 1 / self.shape}
-        scale = math.exp(self.log_scale)
-        return {"shape": self.shape, "scale": scale} if self.law == "weibull" else {"rate": 1 / scale}
+            found = {"mu": self.log_scale, "sigma": 1 / self.shape}
+        else:
+            scale = math.exp(self.log_scale)
+            found = {"shape": self.shape, "scale": scale} if self.law == "weibull" else {"rate": 1 / scale}
+        return {name: float(f"{value:.8g}") for name, value in found.items()}  # as far as the search settles them
 
     def failure(self, times: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -88,7 +99,8 @@ def fit_life(steps: Array, passed: Array, target: float, confidence: float) -> L
     # A shape that the data cannot show is still unknown, so Weibull's bound holds for the exponential law too.
     bound = min(fit.bound(confidence) for fit in {best, fits.get("weibull", best)})
     shape, log_interval = best.shape(best.place), best.place + math.log(usual)
-    return LifeFit(math.exp(log_interval), usual * math.exp(bound), best.law, shape, log_interval - best.offset / shape)
+    fit = LifeFit(math.exp(log_interval), usual * math.exp(bound), best.law, shape, log_interval - best.offset / shape)
+    return replace(fit, interval=fit.bound) if fit.is_abrupt else fit
 
 
 class _Profile:

@@ -110,6 +110,8 @@ def _pool(name: str, members: Sequence[Outlook], settings: Settings) -> Pool:
     elif settings.method == "a3":
         current = sorted(recent)[(len(recent) - 1) // 2]
         pool.fit = test = judge_interval(pool.steps, pool.passed, current, settings.reliability, settings.confidence)
+        if test.contradicted:
+            pool.warn("A3 would lengthen the interval, but too many failed where a longer one was tried, so it stays.")
         if test.results < 0.7 * len(steps):
             pool.warn(
                 f"A3 uses only the {test.results} of {len(steps)} results near the interval {current:g}; S2 uses all."
@@ -130,6 +132,11 @@ def _pool(name: str, members: Sequence[Outlook], settings: Settings) -> Pool:
             pool.warn(
                 "No calibration failed, so no law can be fitted; the interval is the confidence bound of an "
                 "exponential one."
+            )
+        elif fit.is_abrupt:
+            pool.warn(
+                "The results do not fix the law's shape, since all failures come after the passes. The law has the "
+                "steepest shape allowed and should not be relied on; the interval is its confidence bound."
             )
         elif fit.bound < fit.interval / 2:
             pool.warn(

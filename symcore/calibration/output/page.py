@@ -67,6 +67,7 @@ _METHODS = {
 
 def intervals_report(
     summary: str,
+    warnings: Sequence[str],
     instruments: Sequence[tables.Row],
     subjects: Sequence[Outlook | Pool],
     group: GroupPlan | None,
@@ -78,11 +79,12 @@ def intervals_report(
     report = Report("Calibration intervals").section("Due dates")
     report.text(f"{summary.replace('`', '')} Instruments: {counts}. {cut}")
     _add_table(report, *tables.due_table(rows), "Instruments, the most urgent first")
+    if warnings:
+        _add_table(report, ["warning"], [[warning] for warning in warnings[:_MOST_ROWS]], "What to bear in mind")
     outlooks = [one for one in subjects if isinstance(one, Outlook)]
-    _add_table(report, *tables.drift_table(rows), "The forecasts behind those dates")
+    if explained := rows if outlooks else [row for row in rows if row["notes"]]:
+        _add_table(report, *tables.drift_table(explained), "The forecasts behind those dates")
 
-    for warning in (warning for one in subjects if isinstance(one, Pool) for warning in one.warnings):
-        report.text(warning.replace("`", ""))
     _add_account(report, history)
 
     if group:
@@ -112,10 +114,8 @@ def _add_account(report: Report, history: History) -> None:
     report.section("What was read")
     _add_table(report, *account.column_table(history), "The role of each column, and what gave it")
     _add_table(report, *account.limit_table(history), "The limits and units in force")
-    if remarks := [*account.remarks(history), *history.warnings]:
-        _add_table(
-            report, ["remark"], [[remark] for remark in remarks[:_MOST_ROWS]], "Notes and warnings of the reading"
-        )
+    if remarks := account.remarks(history):
+        _add_table(report, ["remark"], [[remark] for remark in remarks[:_MOST_ROWS]], "How the sheets were read")
 
 
 def _add_table(report: Report, header: list[str], rows: list[list[Any]], caption: str) -> None:

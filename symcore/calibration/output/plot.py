@@ -38,7 +38,7 @@ def overview_png(subjects: Sequence[Outlook | Pool], history: History, settings:
 
 def stacked_plots(subjects: Sequence[Outlook | Pool], history: History, settings: Settings) -> Figure:
     figure = new_figure(len(subjects))
-    figure.set_figheight(max(2.3 * len(subjects), 3.0))
+    figure.set_figheight(max(2.5 * len(subjects), 3.0))
     for one, ax in zip(subjects, figure.axes, strict=True):
         if isinstance(one, Pool):
             plot_pool(one, history, settings, ax)

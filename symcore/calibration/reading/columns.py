@@ -148,6 +148,11 @@ class Column:
         return written if written == "%" or (written and parse_unit(written)) else ""
 
     @cached_property
+    def title(self) -> str:
+        """The header without its unit."""
+        return re.sub(rf"[ ,(\[]+{re.escape(self.unit)}[)\]]?$", "", self.header) if self.unit else self.header
+
+    @cached_property
     def has_units_in_cells(self) -> bool:
         return any(isinstance(cell, Shown) for cell in self.cells[:_SAMPLE]) or bool(
             self.share(lambda text: split_quantity(text)[1])
@@ -199,9 +204,14 @@ class Column:
     def results(self, *, strict: bool) -> Array:
         """Return 1 for a pass, 0 for a failure and NaN for neither; if `strict`, other words are an error."""
         inverted = vocabulary.says_failure(self.header)
+        # A dash is a failure beside a plus, and elsewhere an empty cell.
+        marks = {text.casefold() for text in set(self.texts)} - {""}
+        dashes = marks & set("-−–—") if marks <= {*"+-−–—", "да", "yes"} else set()
         read = {}
         for text in dict.fromkeys(self.texts):
-            said, flag = vocabulary.verdict(text), vocabulary.flag(text)
+            said, flag = vocabulary.verdict(text), False if text in dashes else vocabulary.flag(text)
+            if said is None and strict and vocabulary.tells_of_adjustment(text):
+                said = False
             if said is None and flag is not None and (inverted or text.casefold() != "x"):
                 said = flag != inverted
             elif text == "" and inverted and len(self.distinct) == 1:
@@ -278,4 +288,4 @@ def _number_and_unit(cell: object) -> tuple[object, str]:
     if not isinstance(cell, str):
         return cell, ""
     number, unit = split_quantity(cell)
-    return (number, unit) if re.fullmatch(r"[^\d]*[23]?|1/.*", unit) else (cell, "")
+    return (number, unit) if not re.search(r"\d", unit) or parse_unit(unit) else (cell, "")

@@ -103,7 +103,7 @@ def _by_subject(layout: Layout, columns: Sequence[Column]) -> Groups:
 
 def _by_header(columns: Sequence[Column]) -> Groups:
     """Find columns of readings that are headed by nothing but a name."""
-    numbered = [column for column in columns if re.search(r"\d", column.header)]
+    numbered = [column for column in columns if re.search(r"\d", column.title)]
     if any(column.meaning == "value" for column in columns if column not in numbered):
         return {}
     groups: Groups = {}
@@ -123,10 +123,7 @@ def _by_header(columns: Sequence[Column]) -> Groups:
             and _holds_readings(column)
             and (is_name or varies or (column.meaning == "result" and not column.hint))
         ):
-            name = (
-                re.sub(rf"[ ,(\[]+{re.escape(column.unit)}[)\]]?$", "", column.header) if column.unit else column.header
-            )
-            groups[_unique(name, groups)] = {"": column}
+            groups[_unique(column.title, groups)] = {"": column}
     return groups if len(groups) > 1 else {}
 
 

@@ -18,6 +18,7 @@ from symcore.calibration.reading.doubts import question_the_rest
 from symcore.calibration.reading.labsheet import LabSheet, Request
 from symcore.calibration.reading.measures import read_measures
 from symcore.calibration.reading.rows import time_factor, unsaved_cells
+from symcore.calibration.reading.splits import extremes
 from symcore.calibration.records import Record
 from symcore.errors import SymcoreError, listing
 from symcore.files.cells import Shown
@@ -99,7 +100,7 @@ def _readings(parts: Sequence[Part], request: Request) -> Readings:
         unreadable |= {start + row: cell for row, cell in unsaved_cells(sheet).items()}
         measures = read_measures(sheet, part.series, request, known_units)
         result = sheet.one("result")
-        passed = result.results(strict=True) if result and request.by_results else np.full(len(sheet), np.nan)
+        passed = _results(sheet, result, part) if result and request.by_results else np.full(len(sheet), np.nan)
         if condition := sheet.one("condition"):
             is_left = _is_as_left(condition)
             measures.left = np.where(is_left & np.isnan(measures.left), measures.found, measures.left)
@@ -128,6 +129,34 @@ def _kinds(parts: Sequence[Part]) -> dict[str, dict[str, str]]:
             if len(column.distinct) < len(pairs) == len(set(names)):
                 kinds.setdefault(column.header, {}).update(pairs)
     return kinds
+
+
+def _results(sheet: LabSheet, column: Column, part: Part) -> Array:
+    """Read the results, and say which words were taken for what."""
+    passed = column.results(strict=True)
+    words = [
+        [repr(text) for text, own in dict(zip(column.texts, passed, strict=True)).items() if own == x] for x in (1, 0)
+    ]
+    sheet.notes.append(
+        f"Read as a pass: {listing(words[0]) or 'nothing'}; as a failure: {listing(words[1]) or 'nothing'}."
+    )
+    if adjusted := list(filter(vocabulary.tells_of_adjustment, words[1])):
+        sheet.warn(
+            f"{listing(adjusted, 4)} is read as a failure, since the result as found counts. If that passed, "
+            f"write pass."
+        )
+    if column.holds_flags and np.sum(passed == 0) > np.sum(passed == 1):
+        sheet.warn(
+            f"most results in column {column.header!r} are read as failures: {listing(words[1])}. "
+            "If those are the passes, write pass and fail."
+        )
+    is_later = part.times.days > extremes(part.series.codes, part.times.days)[0][part.series.codes]
+    if (lacking := np.flatnonzero(np.isnan(passed) & is_later)).size and not (
+        sheet.one("condition") or sheet.layout.folded
+    ):
+        rows = listing(sheet.table.row_numbers[row] for row in lacking.tolist())
+        sheet.warn(f"rows with no result only start the clock again: {rows}.")
+    return passed
 
 
 def _is_as_left(column: Column) -> np.ndarray:

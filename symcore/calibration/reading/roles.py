@@ -16,6 +16,7 @@ from symcore.files.header import fold
 from symcore.files.units import parse_unit
 
 _SEVERAL = ("instrument", "parameter", "value", "group", "ignore")
+_OF_RESULTS = ("result", "results", "результат", "status", "статус")
 _OF_TIME = {"date", "time", "year", "month", "day"}
 
 
@@ -50,6 +51,11 @@ def assign_roles(layout: Layout, request: Request) -> LabSheet:
     _take_time(sheet)
     for role in ("condition", "result", "cost", "range"):
         _take_first(sheet, role)
+    if request.by_results and not sheet.roles["result"]:
+        for column in sheet.spare(None, "unnamed", "result"):
+            if not column.is_numeric and (column.hint == "result" or vocabulary.words(column.header) in _OF_RESULTS):
+                sheet.take("result", column)
+                break
     _take_limits(sheet, request)
     if not (request.by_results and sheet.one("result")):
         _take_readings(sheet, request)
@@ -216,7 +222,7 @@ def _take_readings(sheet: LabSheet, request: Request) -> None:
             "--method a3, or name the readings with --column value=HEADER."
         )
     else:
-        raise _lack(sheet, "value")
+        raise _lack(sheet, "result" if request.by_results else "value")
 
 
 def _set_aside_unreadable(sheet: LabSheet, standard: set[str]) -> None:

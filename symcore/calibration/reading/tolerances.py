@@ -23,6 +23,7 @@ _AT_MOST = re.compile(r"(?:<=?|≤|max\.?|не более|до|макс\.?) ?(.+
 _AT_LEAST = re.compile(r"(?:>=?|≥|min\.?|не менее|мин\.?) ?(.+)|(.+?) (?:min|мин)\.?", re.IGNORECASE)
 _NAMED = re.compile(r"([γδΔ∆]|[Кк]л\.?|[Кк]ласс|[Cc]lass)(?:доп)? ?=? ?(±? ?\d.*)")
 _RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_CLASS = re.compile(r"([Кк]л\.? ?|δ ?= ?)?±? ?(\d[\d.,]*) ?/ ?(\d[\d.,]*) ?(%)?")
 _RATIO = re.compile(r"(%|ppm|‰)\.? ?(.*)", re.IGNORECASE)
 
 
@@ -48,16 +49,41 @@ def column_terms(column: Column) -> tuple[list[tuple[Term, ...]], np.ndarray]:
     """Return each row's terms, with the header's unit where they have none, and whether they are deviations."""
     is_class = says_class(column.header)
     unit, base = column.unit or "%" * is_class, base_of_ratio(column.header) or "range" * is_class
+    if "+" in re.sub(r"\+ ?/? ?-", "", column.header):
+        base = ""  # the header names several, one to a term
     read: dict[tuple[type, object], tuple[tuple[Term, ...], bool]] = {}
     keys = [(type(cell), cell) for cell in column.cells]  # a cell shown as 10 % equals 0.1
     for key in dict.fromkeys(keys):
         try:
-            tolerance = Tolerance((), False) if is_missing(key[1]) else read_tolerance(key[1], column.style)
+            tolerance = Tolerance((), False) if is_missing(key[1]) else _in_column(key[1], column)
         except SymcoreError as error:
             raise column.error(keys.index(key), str(error)) from None
         terms = tuple(replace(term, unit=term.unit or unit, base=term.base or base) for term in tolerance.terms)
         read[key] = terms, tolerance.is_deviation
     return [read[key][0] for key in keys], np.array([read[key][1] for key in keys])
+
+
+def _in_column(cell: object, column: Column) -> Tolerance:
+    """Read the forms that need the header: a class "c/d", and "0.06 + 0.02" under "% of reading + % of range"."""
+    pair = _CLASS.fullmatch(str(cell))
+    if pair and (pair[1] or pair[4] or column.unit == "%" or says_class(column.header)):
+        c, d = (float(column.style.number(number) or "nan") for number in pair.group(2, 3))
+        if c > d:  # GOST 8.401: ±[c + d (range/x − 1)] % of x
+            return Tolerance((Term(d - c, c - d, "%", "nominal"), Term(-d, d, "%", "range")), True)
+    tolerance = read_tolerance(cell, column.style)
+    summands = re.search(r"[(\[,]([^()\[\]+]*[^\W\d][^()\[\]+]*|\s*%\s*)\+([^()\[\]+/-]+)", column.header)
+    if not summands or all(term.unit for term in tolerance.terms):
+        return tolerance
+    kinds = [_term(f"1 {text.strip('± ')}", column.style) for text in summands.groups()]
+    if len(tolerance.terms) != 2 or not all(kinds):
+        raise SymcoreError(
+            f"{str(cell)[:60]!r} is not a tolerance of the two kinds that its header names, or one of those "
+            f"is unknown. "
+            "Write each with its unit, as in 0.06 % rdg + 4 mV."
+        )
+    pairs = zip(tolerance.terms, filter(None, kinds), strict=True)
+    terms = (term if term.unit else replace(term, unit=kind.unit, base=kind.base or "nominal") for term, kind in pairs)
+    return Tolerance(tuple(terms), tolerance.is_deviation)
 
 
 def read_tolerance(cell: object, style: NumberStyle) -> Tolerance:

@@ -107,7 +107,7 @@ _HINTS = [
     (
         "result",
         _any(
-            "pass* fail* oot verdict outcome in_tol* out_of_(tol|spec)* in_spec within* conform* заключен* "
+            "pass* fail* reject* oot verdict outcome in_tol* out_of_(tol|spec)* in_spec within* conform* заключен* "
             "*годн* годен брак"
         ),
     ),
@@ -253,7 +253,11 @@ def says_class(header: str) -> bool:
 def says_failure(header: str) -> bool:
     """Whether "yes" under this header means a failure."""
     spelt = words(header)
-    return bool(re.search(_any("fail* oot out reject* брак не_год* негод* вне"), spelt)) and "pass" not in spelt
+    bad = _any("fail* oot out reject* defect* exceed* required nok ng брак* отказ* превыш* дефект* вне")
+    negation = _any("no not non without не без нет non(?=conf)* не(?=соотв|год|пригод)*")
+    return bool(re.search(bad, spelt)) != bool(re.search(negation, spelt)) and not re.search(
+        "pass fail|годен брак|yes no|да нет", spelt
+    )
 
 
 def base_of_ratio(text: str) -> str:
@@ -319,11 +323,15 @@ def verdict(cell: str) -> bool | None:
     spelt = words(cell)
     if _FAILED.fullmatch(spelt) or re.match(r"(fail(ed)?|oot|брак|не ?(при)?год\w+|не соотв\w+) ", spelt):
         return False
-    return (
-        True
-        if _PASSED.fullmatch(spelt) or re.fullmatch(r"(pass(ed)?|(при)?годен|соответствует) [^\d]*", spelt)
-        else None
-    )
+    if _PASSED.fullmatch(spelt):
+        return True
+    qualified = re.fullmatch(r"(?:pass(?:ed)?|ok|(?:при)?годен|соответствует) (\D*)", spelt)
+    if not qualified:
+        return None
+    # What passed only after an adjustment was not found in tolerance.
+    if tells_of_adjustment(qualified[1]) or re.search(_any("fail* oot out after после"), qualified[1]):
+        return False
+    return None if re.search(_any("limit* condition* огранич* услов*"), qualified[1]) else True
 
 
 def flag(cell: str) -> bool | None:

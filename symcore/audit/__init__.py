@@ -25,7 +25,7 @@ from symcore.algebra.parsing import Value, parse
 from symcore.audit.flows import Mesh, corners_in_time, solve_flows
 from symcore.audit.interpreter import Interpreter, Unknown
 from symcore.audit.reading import Definition, Equation, read
-from symcore.audit.residuals import residuals
+from symcore.audit.residuals import Miss, residuals
 from symcore.errors import SymcoreError
 from symcore.formula import Formula
 
@@ -70,17 +70,21 @@ def audit(formula: Formula, values: Mapping[str, Any], letters: Mapping[str, Val
         if not 0 < abs(trial.value) < np.inf:  # the case of a formula in which its equation has no root
             return Audit({}, tuple(shown), False)
         runs = [trial.run(0)]
-        while len(runs) < _LEVELS and not all(abs(each) <= TOLERANCE for each in runs[-1].values()):
+        while len(runs) < _LEVELS and not all(abs(each.residual) <= TOLERANCE for each in runs[-1].values()):
             runs.append(trial.run(len(runs)))
-        settled = {each: abs(runs[-1][each]) for each in runs[-1] if _is_settled([run.get(each) for run in runs])}
+        settled = {
+            each: abs(runs[-1][each].residual) for each in runs[-1] if _is_settled([run.get(each) for run in runs])
+        }
         if formula.name.is_Symbol and any(miss > TOLERANCE for miss in settled.values()):
             # A function may jump across its level, and the root is then at the jump.
             below, above = (trial.run(1, 1 + shift) for shift in (-1e-9, 1e-9))
-            settled |= {each: 0.0 for each in settled if below.get(each, 0) * above.get(each, 0) < 0}
+            settled |= {
+                each: 0.0 for each in settled if below.get(each, Miss()).residual * above.get(each, Miss()).residual < 0
+            }
         binds = all(miss <= TOLERANCE for miss in settled.values())
         if binds:
             wrong = trial.run(len(runs) - 1, 1.001)
-            binds = any(abs(wrong.get(each, 0)) > 100 * miss + 1e-12 for each, miss in settled.items())
+            binds = any(abs(wrong.get(each, Miss()).residual) > 100 * miss + 1e-12 for each, miss in settled.items())
     found = dict.fromkeys((each for each in shown if any(each in trial.behind[test] for test in settled)), 0.0)
     for equation, miss in settled.items():
         key = trial.implied(equation)
@@ -106,13 +110,12 @@ def _has_two_meanings(shown: list[sp.Eq], parameters: set[sp.Symbol]) -> bool:
     return bool(parameters & {*lefts, *bound, *(variable for head in heads for variable in head.args)})
 
 
-def _is_settled(misses: list[float | None]) -> bool:
-    """A residual counts if it is small, or if finer quadrature and other roundings leave it as it is."""
+def _is_settled(misses: list[Miss | None]) -> bool:
+    """A residual counts if it is small, or if finer quadrature and other roundings move neither it nor a side."""
     last = misses[-1]
-    if last is None or abs(last) <= TOLERANCE:
+    if last is None or abs(last.residual) <= TOLERANCE:
         return last is not None
-    leeway = 0.05 * min(abs(last), 1 - abs(last) - 1e-12)  # a residual cannot pass 1, however wild one side is
-    return len(misses) == _LEVELS and all(each is not None and abs(each - last) <= leeway for each in misses)
+    return len(misses) == _LEVELS and all(each and np.allclose(each, last, rtol=0.05, atol=0) for each in misses)
 
 
 class _Trial:
@@ -179,7 +182,7 @@ class _Trial:
         except SymcoreError:
             raise Unknown from None
 
-    def run(self, level: int, factor: float = 1.0) -> dict[Equation, float]:
+    def run(self, level: int, factor: float = 1.0) -> dict[Equation, Miss]:
         """The residuals, with the formula's value multiplied by `factor`."""
         reading = self._reading
         numbers = self._numbers | dict.fromkeys(self._names, np.float64(self.value * factor))
@@ -199,7 +202,9 @@ class _Trial:
             interpreter.numbers |= dict.fromkeys((_T, self._variable), np.float64(0.27 * self._time))
             interpreter.solved.clear()
             found |= {
-                each: miss for each, miss in residuals(interpreter).items() if abs(miss) > abs(found.get(each, 0))
+                each: miss
+                for each, miss in residuals(interpreter).items()
+                if abs(miss.residual) > abs(found.get(each, Miss()).residual)
             }
         self.behind |= {each: interpreter.behind[each] | reading.impulses for each in found}
         return found

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from contextlib import suppress
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,9 +19,17 @@ Linear = dict[Hashable, np.ndarray]
 _CANCELLED = 1e-9
 
 
-def residuals(interpreter: Interpreter) -> dict[Equation, float]:
-    """The relative residual of each equation that has a value; 0 for one that is spent on finding an unknown."""
-    found: dict[Equation, float] = {}
+class Miss(NamedTuple):
+    """An equation's relative residual, and the known parts of its two sides."""
+
+    residual: float = 0.0
+    left: float = 0.0
+    right: float = 0.0
+
+
+def residuals(interpreter: Interpreter) -> dict[Equation, Miss]:
+    """The miss of each equation that has a value; its residual is 0 for one that is spent on finding an unknown."""
+    found: dict[Equation, Miss] = {}
     pivots: dict[Hashable, Linear] = {}
     pending = list(interpreter.reading.tests)
     while pending:
@@ -28,18 +37,19 @@ def residuals(interpreter: Interpreter) -> dict[Equation, float]:
         for equation in pending:
             interpreter.used = interpreter.behind.setdefault(equation, set())
             try:
-                row = _reduced(_difference(interpreter, equation), pivots)
+                left, right = (_linear(interpreter, side, {}) for side in equation[:2])
             except Unknown as unknown:
                 blocked[equation] = unknown.key
                 continue
-            found[equation] = _take(row, pivots, interpreter)
+            row = _reduced(_difference(left, right, is_vanishing=0 in equation[:2]), pivots)
+            found[equation] = Miss(_take(row, pivots, interpreter), left[None][0], right[None][0])
         if len(blocked) == len(pending):
             solved = next((each for each in reversed(blocked) if _solve(interpreter, each, blocked[each])), None)
             if solved is None:
                 break
             key = blocked.pop(solved)
             row = {key: np.ones(2), None: interpreter.solved[key] * np.array([-1.0, 1.0])}
-            found[solved] = _take(_reduced(row, pivots), pivots, interpreter)
+            found[solved] = Miss(_take(_reduced(row, pivots), pivots, interpreter))
         pending = list(blocked)
     return found
 
@@ -75,9 +85,9 @@ def _product(left: Linear, right: Linear) -> Linear:
     return _scaled(right, *left[None])
 
 
-def _difference(interpreter: Interpreter, equation: Equation) -> Linear:
-    row = _sum(_linear(interpreter, equation.left, {}), _scaled(_linear(interpreter, equation.right, {}), -1))
-    if 0 in equation[:2] and row.keys() == {None} and abs(row[None][0]) == row[None][1]:
+def _difference(left: Linear, right: Linear, is_vanishing: bool) -> Linear:
+    row = _sum(left, _scaled(right, -1))
+    if is_vanishing and row.keys() == {None} and abs(row[None][0]) == row[None][1]:
         row[None][1] = max(row[None][1], 1.0)  # one term that is said to vanish has no scale of its own
     return row
 

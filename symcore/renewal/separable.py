@@ -97,6 +97,7 @@ def _separation_step() -> Step:
     return Step(
         "The kernel is `a(t)` times a function of `tau`, and at `t = tau` it is the spare's hazard. Divide by "
         "`a(t)` and differentiate: `y = omega/a` obeys a linear differential equation.",
+        equation(ratio(t), Flow.FAILURES.at(t) / density(t)),
         equation(sp.Derivative(ratio(t), t), diagonal.subs(tau, t) * ratio(t)),
         equation(ratio(0), 1),
         equation(Flow.FAILURES.at(t), density(t) * solution),

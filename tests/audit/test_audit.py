@@ -83,6 +83,12 @@ def test_a_parameter_named_like_a_letter_of_the_steps_raises_no_alarm():
     assert audit(test.false_accept(), {"x": 0.5}).worst == 0
 
 
+@pytest.mark.parametrize("wrong", ["-x", "0", "10^20*x"])
+def test_a_wrong_sign_or_size_is_a_failure_even_beside_a_right_equation(wrong):
+    steps = [sc.Step("", *(sp.Eq(sp.Symbol("f"), sc.parse(side), evaluate=False) for side in (wrong, "x")))]
+    assert audit(sc.Formula("x", steps=steps), {"x": 0.5}).worst > 0.4
+
+
 def test_a_root_at_a_jump():
     x = sp.Symbol("x")
     step = sc.Step("", sp.Eq(sp.Piecewise((1, x < 2), (0.2, True)), sp.S.Half, evaluate=False))

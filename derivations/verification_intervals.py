@@ -187,7 +187,7 @@ def _schedule(page: sc.Report) -> None:
     compare(page, "(9), (10): `theta(3)`", schedule().interval()(trial, k=3), last)
     exponential = route.times(lambda t: np.exp(-0.002 * t), 0.85, 1)[0]
     compare(page, "The fifth interval at `lambda = 0.002`", constant(lambda_=0.002, P_MD=0.85, k=5), exponential)
-    path = sc.LinearDrift(sc.Normal(0.6, 0.4), sc.Normal(0, 0.1), lower=-1, upper=1).stays_within(4)
+    path = sc.LinearDrift(sc.Normal(0.2, 0.6), sc.Normal(0, 0.15), lower=-1, upper=1).stays_within(4)
     compare(page, "(3), (4): a drift keeps within its limits all the way", path, route.stays_within())
 
 

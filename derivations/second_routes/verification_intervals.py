@@ -31,8 +31,8 @@ def times(survival: Callable[[float], float], level: float, count: int) -> list[
 
 
 def stays_within() -> Reference:
-    """Straight drifts from N(0.6, 0.4²) at the rate N(0, 0.1²), looked at each year up to the fourth."""
-    start, rate = np.random.default_rng(5).normal([[0.6], [0.0]], [[0.4], [0.1]], (2, 200_000))
+    """Straight drifts from N(0.2, 0.6²) at the rate N(0, 0.15²), looked at each year up to the fourth."""
+    start, rate = np.random.default_rng(5).normal([[0.2], [0.0]], [[0.6], [0.15]], (2, 200_000))
     return sample_mean(np.all([np.abs(start + rate * year) <= 1 for year in range(5)], axis=0))
 
 

@@ -159,11 +159,11 @@ class Interpreter:
             self.numbers, self._is_moved = before
 
     def _limit(self, expr: sp.Limit, scope: Scope) -> Any:
-        """Richardson's extrapolation along an approach, taken where it has settled best."""
+        """Richardson's extrapolation along an approach, on the last stretch where it has settled."""
         inner, x, point = expr.args[:3]
         if any(np.ndim(each) for each in scope.values()) or point not in (0, sp.oo):
             raise Unknown
-        approach = 2.0 ** -np.arange(-4, 20 + 2 * self.level) / self.scale
+        approach = 2.0 ** -np.arange(-4, 50) / self.scale
         before, self._in_limit = self._in_limit, True
         try:
             values = self.value(inner, {**scope, x: approach if point == 0 else 1 / approach}) + 0 * approach
@@ -172,7 +172,11 @@ class Interpreter:
         for order in (1, 2, 3, 4):
             values = (2**order * values[1:] - values[:-1]) / (2**order - 1)
         change = np.nan_to_num(np.abs(np.diff(values) / values[1:]), nan=np.inf)
-        return values[np.argmin(change[1:] + change[:-1]) + 1]
+        change = change[1:] + change[:-1]
+        if not (settled := np.flatnonzero(change < 1e-6)).size:
+            raise Unknown
+        last = settled[settled > settled[-1] - 12]
+        return values[last[np.argmin(change[last])] + 1]
 
     def _integral(self, expr: sp.Integral | sp.Sum, scope: Scope) -> Any:
         integrand, inside, weights = self.nodes(expr, scope)

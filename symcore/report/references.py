@@ -2,8 +2,10 @@
 
 import random
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+
+import sympy as sp
 
 from symcore.audit import TOLERANCE, audit
 from symcore.errors import SymcoreError, SymcoreWarning, listing
@@ -96,10 +98,27 @@ def _against_steps(solution: Solution, is_chain: bool) -> Iterator[Check]:
         formula = measure.formula
         if measure.value is None or (is_chain and formula.kind != "implicit"):
             continue
-        found = audit(formula, solution.values) if sum(map(len, formula.steps)) <= _MOST_EQUATIONS else None
+        is_checkable = sum(map(len, formula.steps)) <= _MOST_EQUATIONS and not _omits_mass_at_zero(
+            formula, solution.values
+        )
+        found = audit(formula, solution.values) if is_checkable else None
         if found and (found.binds or found.worst > TOLERANCE):
             yield steps_check(f"{key} in its steps", found, "ours")
         elif formula.kind == "implicit" and not is_chain:
             unchecked.append(key)
     if unchecked:
         solution.notes.append(f"Solved numerically, and not checked against the steps: {listing(unchecked, 20)}.")
+
+
+def _omits_mass_at_zero(formula: Formula, values: Mapping[str, float]) -> bool:
+    """A renewal model's equations are written in densities, which lack what a law puts at the time 0 itself."""
+    t, density, survival = sp.Symbol("t"), sp.Function("a"), sp.Function("P")
+    given = {each.lhs: each.rhs for step in formula.plain.steps for each in step if isinstance(each, sp.Eq)}
+    if density(t) not in given:
+        return False
+    is_cut = any(each.relation is None and "counts as 0" in each.reason for each in formula.conditions)
+    try:
+        alive = Formula(given.get(survival(t), 1))
+        return is_cut or bool(alive(values_for(alive, {**values, "t": 0})) < 1)
+    except SymcoreError:
+        return True

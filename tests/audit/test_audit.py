@@ -5,6 +5,7 @@ import sympy as sp
 
 import symcore as sc
 from symcore.audit import TOLERANCE, audit
+from symcore.cli import main
 
 DUPLEX = sc.MarkovChain({(2, 1): "2*l", (1, 2): "m", (1, 0): "l", (0, 1): "m"}, up=[2, 1], start=2)
 AGEING = sc.MarkovChain({("up", "down"): "l*t", ("down", "up"): "m"}, up=["up"], start="up", time="t")
@@ -104,3 +105,20 @@ def test_a_report_gives_each_letter_one_meaning():
     assert first.definitions[0][0] == second.definitions[0][0] == sp.Symbol("D")
     source = sc.Report("Two").formula(first).formula(second).formula(first).latex()
     assert (source.count("D &=") + source.count("D = "), source.count("A &=") + source.count("A = ")) == (2, 1)
+
+
+def test_a_limit_at_a_scale_that_no_parameter_shows():
+    life = sc.Gamma(0.9, "1/5000")
+    found = audit(sc.Renewal(life, sc.Gamma(2, "1/500"), spare=life).failure_frequency(), {})
+    assert found.binds and any(each.has(sp.Limit) for each in found.residuals)
+
+
+@pytest.mark.parametrize(
+    ("life", "is_checked"), [('weibull", shape = 2, scale', True), ('normal", sd = 1, mean', False)]
+)
+def test_derive_checks_an_implicit_result_or_says_that_it_has_not(life, is_checked, tmp_path, capsys):
+    path = tmp_path / "unit.toml"
+    path.write_text(f'format = 1\nmodel = "renewal"\nlife = {{ law = "{life} = 2 }}\n')
+    assert main(["derive", str(path), "--set", "t=3", "--measures", "expected_failures"]) == 0
+    printed = capsys.readouterr().out
+    assert ("ok: expected_failures in its steps" in printed, "not checked" in printed) == (is_checked, not is_checked)

@@ -40,7 +40,7 @@ def check_power(base: sp.Expr, exponent: sp.Expr) -> None:
         if root is sp.E:
             # exp(n*log(x)) is turned into x**n.
             for term in sp.Add.make_args(total):
-                for logarithm in term.atoms(sp.log):
+                for logarithm in [each for each in sp.Mul.make_args(term) if isinstance(each, sp.log)]:
                     check_power(logarithm.args[0], term / logarithm)
             continue
         constant = total.as_coeff_Add()[0]

@@ -64,6 +64,11 @@ def test_a_root_over_a_moving_jump():
     assert band.diff("x")(x=1.1) == pytest.approx((band(x=1.10001) - band(x=1.09999)) / 2e-5, rel=1e-6)
 
 
+def test_a_logarithm_deep_in_an_exponent():
+    f = F("exp(a*Phi(log(x*exp(x))))").subs(a="b")
+    assert f.diff("x")(b=2, x=1) == pytest.approx((f(b=2, x=1.00001) - f(b=2, x=0.99999)) / 2e-5, rel=1e-8)
+
+
 def test_higher_derivatives():
     assert F("x^3*y").diff("x", 2, "y").expr == sp.diff(F("x^3"), (x, 2)).expr == 6 * x
 

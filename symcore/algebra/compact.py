@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symcore.algebra.building import size
-from symcore.algebra.nesting import commonest, nested, nested_length, split, terms_of
+from symcore.algebra.nesting import commonest, nested, nested_length, plain_product, plain_sum, split, terms_of
 from symcore.algebra.rational import Polynomial, Quotient, Ring, TooLarge, as_power, factors_of, multiply
 
 _MOST_TERMS = 1500  # to factor
@@ -56,16 +56,18 @@ class Factored:
 
     @property
     def expr(self) -> sp.Expr:
-        factors = [self.writer.spelling(key) ** power for key, power in self.powers.items()]
+        powers = [(self.writer.spelling(key), power) for key, power in self.powers.items()]
         number = sp.Rational(*self.number.as_integer_ratio())
-        if number < 0:
+        if number.p < 0:
             # (b - a)/c reads better than -(a - b)/c.
-            for i, factor in enumerate(factors):
-                negative = [term.could_extract_minus_sign() for term in sp.Add.make_args(factor)]
-                if factor.is_Add and any(negative) and not factor.as_coeff_Add()[0]:
-                    factors[i], number = -factor, -number
+            for i, (base, power) in enumerate(powers):
+                is_flipped = power == 1 and base.is_Add and not base.as_coeff_Add()[0]
+                if is_flipped and any(term.could_extract_minus_sign() for term in base.args):
+                    powers[i], number = (-base, 1), -number
                     break
-        return sp.Mul(number, *factors)
+        if self.writer.has_only_symbols:
+            return plain_product(number, powers)
+        return sp.Mul(number, *(base**power for base, power in powers))
 
 
 class _Way(NamedTuple):
@@ -79,7 +81,7 @@ class Writer:
     """Keeps the shortest known spelling of each irreducible polynomial of a ring."""
 
     def __init__(self, ring: Ring) -> None:
-        self.ring = ring
+        self.ring, self.has_only_symbols = ring, all(atom.is_Symbol for atom in ring.atoms)
         self.polynomials: list[Polynomial] = []
         self._keys: dict[str, tuple[int, int]] = {}
         self._variables: dict[int, int] = {}
@@ -194,9 +196,12 @@ class Writer:
 
     def spelling(self, key: int) -> sp.Expr:
         if key not in self._spelt:
-            summands = self.shortest(key).summands
-            whole = None if summands else nested(terms_of(self.polynomials[key]), self.ring.atoms)
-            self._spelt[key] = sp.Add(*(term.expr for term in summands)) if whole is None else whole
+            if terms := [term.expr for term in self.shortest(key).summands]:
+                self._spelt[key] = plain_sum(terms) if self.has_only_symbols else sp.Add(*terms)
+            elif len(polynomial := self.polynomials[key]) == 1:
+                self._spelt[key] = self.ring.atoms[polynomial.degrees().index(1)]
+            else:
+                self._spelt[key] = nested(terms_of(polynomial), self.ring.atoms)
         return self._spelt[key]
 
 

@@ -21,7 +21,7 @@ def has_simple_poles(denominator: Polynomial, s: int) -> bool:
 def poles(transform: sp.Expr, s: sp.Symbol) -> list[sp.Expr]:
     """The distinct poles, or none unless they all solve linear or quadratic equations."""
     ring = Ring([transform, s])
-    write, index, found = Writer(ring).write, ring.atoms.index(s), []
+    write, index, found = Writer(ring).write, ring.atoms.index(s), list[sp.Expr]()
     for factor, _ in factors_of(ring.quotient(transform).bottom)[1]:
         *lower, leading = map(ring.whole, coefficients(factor, index))
         if len(lower) > 2:

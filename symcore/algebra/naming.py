@@ -69,7 +69,7 @@ def _name_poles(expr: sp.Expr, taken: set[str]) -> tuple[list[tuple[sp.Symbol, s
         sums = [factor for factor in factors if factor.is_Add and len(factors) > 1]
         if len(sums) == 1 and not sums[0].atoms(sp.Dummy):
             rates[sums[0]] = number
-    names, definitions, new = fresh_symbols("s", {*taken, "s"}), [], {}
+    names, definitions, new = fresh_symbols("s", {*taken, "s"}), [], dict[sp.Basic, sp.Expr]()
     for first, second in permutations(rates, 2):
         twice, root = (first - second).as_coeff_Mul()
         number = rates[first]

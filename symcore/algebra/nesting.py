@@ -58,6 +58,25 @@ def expanded(quotient: Quotient, atoms: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*(term(*each) for each in terms_of(quotient.top)))
 
 
+def plain_product(number: sp.Rational, powers: list[tuple[sp.Expr, int]]) -> sp.Expr:
+    """What `sympy.Mul` would give for powers of distinct symbols and sums, which leave it nothing to simplify."""
+    factors = [base if power == 1 else sp.Pow(base, power, evaluate=False) for base, power in powers]
+    if number == 0 or (len(factors) == 1 and factors[0].is_Add):
+        return sp.Mul(number, *factors)
+    return sp.Mul._from_args([number] * (number is not sp.S.One) + sorted(factors, key=_CANONICAL), True)
+
+
+def plain_sum(terms: list[sp.Expr]) -> sp.Expr:
+    """What `sympy.Add` would give."""
+    flat = [term for part in terms for term in (part.args if part.is_Add else (part,))]
+    rests = {
+        term.args[term.args[0].is_Rational :] if term.is_Mul else (term,) * (not term.is_Rational) for term in flat
+    }
+    if len(rests) < len(flat) or sp.S.Zero in flat:
+        return sp.Add(*flat)
+    return sp.Add._from_args(sorted(flat, key=lambda term: (not term.is_Rational, _CANONICAL(term))), True)
+
+
 def nested_length(terms: Terms, atoms: Sequence[sp.Expr]) -> int:
     """The `size` of `nested`, without building it."""
 

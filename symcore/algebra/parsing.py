@@ -291,6 +291,8 @@ class _Parser:
 
 
 def _number(text: str) -> sp.Expr:
+    if len(text) < 20 and text.isdecimal():
+        return sp.Integer(int(text))
     digits, _, exponent = text.lower().partition("e")
     if len(digits) > MAX_DIGITS or len(exponent) > 8 or abs(int(exponent or 0)) > MAX_DIGITS:
         raise Oversized(f"a number has more than {MAX_DIGITS} digits; choose other units")

@@ -91,7 +91,8 @@ def _squares(rows: _Rows) -> Iterator[tuple[str, list[str], list[str], _Rows]]:
         if _width(body) == len(body) == len(set(above)) == len(above) and _has_diagonal(body):
             yield "", above, above, body
         elif len(above) < 2 and _width(body) == len(body) and _has_diagonal(body) and not _is_labelled(body):
-            yield "", *[list(map(str, range(len(body))))] * 2, body
+            numbers = list(map(str, range(len(body))))
+            yield "", numbers, numbers, body
         elif len(above) < 2 and _width(body) == len(set(names)) + 1 == len(body) + 1:
             body = [(number, cells[1:]) for number, cells in body]
             if _has_diagonal(body) and not all(NumberStyle(".").number(name.replace(",", ".")) for name in names):

@@ -79,7 +79,7 @@ def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
     before, exact = result.plain, None
     with suppress(SymcoreError):
         exact = formula.exact
-    return result.replace(steps=lambda: [*_joined(before.steps), *steps()]).approximating(exact)  # type: ignore[arg-type]
+    return result.replace(steps=lambda: [*_joined(before.steps), *steps()]).approximating(exact)
 
 
 def _joined(steps: Sequence[Step]) -> list[Step]:
@@ -225,7 +225,7 @@ def _sure_terms(series: Series, small: Small, most: int) -> list[tuple[Scale, sp
         if any(power != 0 for power in scale.powers[2:]) or not scale.powers[1].is_nonnegative:
             raise Unsure
         groups[bare] = groups.get(bare, sp.S.Zero) + (term * _at_one(bare) if scale == bare else 0)
-    found = []
+    found: list[tuple[Scale, sp.Expr]] = []
     while groups and len(found) < most:
         top = max(groups, key=cmp_to_key(compare))
         term = sp.Add(*(groups.pop(scale) for scale in list(groups) if compare(scale, top) == 0))

@@ -18,7 +18,7 @@ _STATES_TO_INVERT = 16
 
 def long_run(graph: Graph, names: Mapping[State, str], kind: str | None) -> dict[State, Forms]:
     """Each closed class is solved once, and weighted by the chance of ending in it. Other states are left out."""
-    found = {}
+    found: dict[State, Forms] = {}
     for ending in graph.endings:
         shares = routes.solve_shares(measures.class_cycle(graph, ending, {}), [names[s] for s in ending], kind)
         if len(graph.endings) > 1:

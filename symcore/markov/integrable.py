@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -121,7 +121,7 @@ def _mean(chances: Mapping[State, _Decays], reward: Rewards, t: sp.Symbol) -> sp
     reward = {state: value for state, value in reward.items() if value != 0}
     if not chances.keys() >= reward.keys():
         return None
-    terms = [(factor, _integral(hazard, t)) for hazard, factor in _sum(chances, reward).items()]
+    terms: list[tuple[Any, Any]] = [(factor, _integral(hazard, t)) for hazard, factor in _sum(chances, reward).items()]
     if any(spent is None for _, spent in terms):
         return None
     return sp.Add(*(factor * sp.exp(-spent) for factor, spent in terms))

@@ -146,7 +146,7 @@ def failure_paths(graph: Graph, targets: Collection[State], order: Order) -> Ite
     exits: dict[State, dict[State, sp.Expr]] = {}
     for (source, target), rate in graph.rates.items():
         exits.setdefault(source, {})[target] = rate
-    tick, seen, first = count(), set(), None
+    tick, seen, first = count(), set[tuple[State, sp.Expr]](), None
     queue: list[Any] = [(0.0, 0, next(tick), sp.S.One, (state,)) for state in graph.start if state not in targets]
     while queue and len(seen) < _MOST_VISITS:
         cost, length, _, weight, path = heapq.heappop(queue)

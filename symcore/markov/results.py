@@ -118,7 +118,8 @@ class Results:
     def _varies(self, graph: Graph, *rewards: Rewards) -> bool:
         if self.clock is None:
             return False
-        return any(value.has(self.clock) for part in (graph.rates, *rewards) for value in set(part.values()))
+        values = {*graph.rates.values(), *(value for reward in rewards for value in reward.values())}
+        return any(value.has(self.clock) for value in values)
 
     def _equations(self, graph: Graph, time: sp.Expr = sp.oo) -> Equations:
         return Equations(graph, (*self.accepts, *parameters_of(time, self.clock or sp.S.Zero)))

@@ -143,7 +143,7 @@ def _closed(cycle: Cycle, order: Order, name: str, forced: bool) -> Forms | None
 
 
 def _has_closed_rates(cycle: Cycle) -> bool:
-    return all(kind_of(value) == "closed" for value in cycle.values if value.args)
+    return all(kind_of(value) == "closed" for value in Ring(cycle.values).atoms if value.args)
 
 
 def _presented(cycle: Cycle, ring: Ring, quotient: Quotient, stepwise: Callable[[], sp.Expr]) -> Forms:

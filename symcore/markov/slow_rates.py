@@ -5,6 +5,7 @@ Each round of putting that into itself gains one power of S.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
 
@@ -53,7 +54,7 @@ def expandable(call: Call, small: Small) -> sp.Expr:
     return found + small.error(worth + (small.depth + 1) * min(order for order in orders.values() if order > 0))
 
 
-def _settled(fast: dict[tuple[int, int], sp.Expr], first: int, count: int, t: sp.Symbol) -> _Vector:
+def _settled(fast: dict[Any, sp.Expr], first: int, count: int, t: sp.Symbol) -> _Vector:
     """A row of exp(Ft)."""
     graph = Graph.reached(range(count), fast, first)
     forms = {state: measures.at_time(graph, {state: sp.S.One}, t, "P", None) for state in graph.states}

@@ -105,7 +105,7 @@ def time_to_end(graph: Graph, up: Rewards, t: sp.Symbol, name: str, kind: str | 
 
 
 def _implicit(
-    kernel: object, name: str, graph: Graph, reward: Rewards, t: sp.Symbol, *time: sp.Expr, **options: bool
+    kernel: Any, name: str, graph: Graph, reward: Rewards, t: sp.Symbol, *time: sp.Expr, **options: bool
 ) -> Forms:
     cycle = Cycle(len(graph.states), graph.numbered, graph.number(reward), bottom={})
     rows = rows_of(cycle, graph.number(graph.start))
@@ -118,7 +118,7 @@ def _implicit(
     )
     operands = [sp.Lambda(t, value) if value.has(t) else value for value in places]
     marks, waves = _landmarks(sp.Tuple(*places), t)
-    layout = {"entries": entries, "size": cycle.size, "count": len(places), "waves": waves}
+    layout: dict[str, Any] = {"entries": entries, "size": cycle.size, "count": len(places), "waves": waves}
     return Forms(solved(kernel, name, *operands, *marks, *time, **layout, **options))
 
 
@@ -193,7 +193,7 @@ def _admissible(rates: Iterable[sp.Expr], t: sp.Symbol, end: sp.Expr) -> list[Co
 def settled(graph: Graph, rewards: list[Rewards], t: sp.Symbol) -> tuple[Graph, list[Rewards], Step, list[Condition]]:
     """The chain that this one becomes in the long run, with its rewards, if it becomes one that forgets its past."""
     remedy = "Ask for the measure at a time, as in availability(1000)."
-    limits, conditions = {}, []
+    limits, conditions = {}, list[Condition]()
     for value in dict.fromkeys([*graph.rates.values(), *(each for reward in rewards for each in reward.values())]):
         if value.has(t):
             decays = [part.args[0] for part in value.atoms(sp.exp) if part.has(t)]

@@ -97,6 +97,7 @@ def test_ours_is_the_printed_form_and_at_most_a_fifth_longer(name):
     written_out = ours.body.subs(ours.definitions[::-1])
     for form in (ours.expr, written_out, ours.forms.computed):
         assert abs((form.xreplace(point) / printed.xreplace(point)).evalf(40) - 1) < 1e-30
+    assert all(part == part.func(*part.args) for part in sp.preorder_traversal(ours.expr) if part.args)
     assert size(ours.expr) <= 1.2 * size(printed)
 
 

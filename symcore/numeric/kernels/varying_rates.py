@@ -235,7 +235,7 @@ def varying_reward(*operands: Any, entries: Entries, size: int, count: int, wave
     batches += _followed(chain, pair, 0.0, distinct[1:], 32) if len(distinct) > 1 else []
     states, worths = (np.concatenate(parts)[places[1:]] for parts in zip(*batches, strict=True))
     terms = np.where(states[:, :, :size] == 0, 0.0, states[:, :, :size] * worths[:, None])
-    found = _checked(*terms.sum(axis=2).T, np.abs(terms[:, 0]).sum(axis=1))
+    found = _checked(terms[:, 0].sum(axis=1), terms[:, 1].sum(axis=1), np.abs(terms[:, 0]).sum(axis=1))
     return np.clip(found, 0, 1) if share else found
 
 
@@ -254,7 +254,7 @@ def varying_life(*operands: Any, entries: Entries, size: int, count: int, waves:
         pair = states[-1]
         before, tail = tail, abs(pair[0, :size] @ chain.timed) * end
         if tail <= 1e-12 * pair[0, size]:
-            return float(_checked(*pair[:, size], pair[0, size]))
+            return float(_checked(pair[0, size], pair[1, size], pair[0, size]))
         begin, end = end, end * (1.25 if waves and len(chain.landmarks(begin, end)) > 100 else 2)
         end = min([end, *(time for time in operands[count + 2 * waves :] if time > begin)])  # a life may end there
     if tail >= before * (1 - 1e-9):  # the reliability falls no faster than 1/t

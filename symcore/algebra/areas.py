@@ -5,6 +5,7 @@ import sympy as sp
 from symcore.algebra.building import size, substitute
 from symcore.algebra.compact import Writer, compact, tidy
 from symcore.algebra.derivatives import differentiate
+from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import line
 from symcore.algebra.rational import Ring, TooLarge
 
@@ -67,4 +68,31 @@ def area_between(curve: sp.Expr, u: sp.Symbol, low: sp.Expr, high: sp.Expr) -> s
             primitive, factor = primitive + factor / rate, -factor.diff(u) / rate
         primitive *= sp.exp(exponent)
         total += primitive.xreplace({u: high}) - primitive.xreplace({u: low})
+    return total
+
+
+def lognormal_area(curve: sp.Expr, u: sp.Symbol) -> sp.Expr | None:
+    """∫₀^∞ of a sum of powers of u, each times a lognormal law's density or its survival."""
+    total, v = sp.S.Zero, sp.Dummy("v")
+    for term in sp.Add.make_args(sp.expand_mul(curve, deep=False)):
+        tails, rest = sp.sift(sp.Mul.make_args(term), lambda part: isinstance(part, sp.erfc | Phi), binary=True)
+        if len(tails) == 1 and sp.Mul(*rest).is_polynomial(u):  # by parts, since the survival ends at 0
+            term = -sp.Poly(sp.Mul(*rest), u).integrate().as_expr() * differentiate(tails[0], u)
+            if not (sp.diff(tails[0].args[0], u) * (1 if tails[0].func is Phi else -1)).could_extract_minus_sign():
+                return None
+        factor, exponent = _parted(term, u)
+        exponent = exponent.replace(
+            lambda part: isinstance(part, sp.log) and part.args[0].has(u), lambda part: sp.expand_log(part, force=True)
+        )
+        exponent, factor = exponent.xreplace({sp.log(u): v}), sp.expand_mul(factor * u)
+        if (
+            exponent.has(u)
+            or not exponent.is_polynomial(v)
+            or sp.degree(exponent, v) != 2
+            or not factor.is_polynomial(u)
+        ):
+            return None
+        a, b, c = sp.Poly(exponent, v).all_coeffs()
+        for (n,), weight in sp.Poly(factor, u).terms():
+            total += weight * sp.sqrt(sp.pi) * sp.sqrt(compact(-1 / a)) * sp.exp(sp.expand(c - (b + n) ** 2 / (4 * a)))
     return total

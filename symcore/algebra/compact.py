@@ -61,8 +61,10 @@ class Factored:
         if number.p < 0:
             # (b - a)/c reads better than -(a - b)/c.
             for i, (base, power) in enumerate(powers):
-                is_flipped = power == 1 and base.is_Add and not base.as_coeff_Add()[0]
-                if is_flipped and any(term.could_extract_minus_sign() for term in base.args):
+                minuses = (
+                    sum(term.could_extract_minus_sign() for term in base.args) if base.is_Add and power == 1 else 0
+                )
+                if minuses and (2 * minuses > len(base.args) or not base.as_coeff_Add()[0]):
                     powers[i], number = (-base, 1), -number
                     break
         if self.writer.has_only_symbols:
@@ -192,6 +194,12 @@ class Writer:
         for variable in commonest(terms)[: 2 if len(terms) <= 12 else 1]:
             parts = split(terms, variable)
             ways.append(_as_way(self.factor(self.ring.context.from_dict(dict(part))) for part in parts))
+        if (
+            len(terms) > 3
+            and len(self.ring.atoms_in(polynomial)) < 3
+            and ways[0].length < 1.5 * min(w.length for w in ways)
+        ):
+            return [_Way(min(way.length for way in ways) - 0.5, ways[0].summands)]  # books do not use Horner's form
         return ways
 
     def spelling(self, key: int) -> sp.Expr:

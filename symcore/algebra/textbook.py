@@ -52,7 +52,7 @@ def by_monomials(expr: sp.Expr, symbols: Set[sp.Symbol]) -> sp.Expr:
         for powers, number in terms_of(quotient.top):
             groups.setdefault(tuple(powers[i] for i in places), {})[powers] = number
         parts = (Quotient.reduced(ring.context.from_dict(terms), quotient.bottom) for terms in groups.values())
-        total, short = sp.Add(*(_upright(neatest(writer.write(part))) for part in parts)), neatest(expr)
+        total, short = sp.Add(*(neatest(writer.write(part)) for part in parts)), neatest(expr)
         return short if len(groups) > 6 and 3 * size(short) < size(total) else total
     return expr
 
@@ -70,14 +70,6 @@ def by_order(expr: sp.Expr, small: Iterable[str]) -> list[sp.Expr]:
         )
 
     return sorted(expr.as_ordered_terms(), key=order)
-
-
-def _upright(term: sp.Expr) -> sp.Expr:
-    """a·(x − 1 + y), not −a·(1 − x − y)."""
-    for factor in term.args if term.is_Mul and term.could_extract_minus_sign() else ():
-        if factor.is_Add and 2 * sum(part.could_extract_minus_sign() for part in factor.args) > len(factor.args):
-            return sp.Mul(-term / factor, -factor)
-    return term
 
 
 def _in_ratios(whole: Factored) -> Iterator[_Candidate]:
@@ -98,6 +90,10 @@ def _in_ratios(whole: Factored) -> Iterator[_Candidate]:
             rest *= by ** whole.powers[key]
         if any(sum(min(term.powers.values(), default=0) < 0 for term in terms) < 2 for terms, _ in parts):
             return math.inf, lambda: whole.expr  # one ratio alone is no symmetry, only a fraction within a fraction
+        if any(
+            side < 0 and (all(t.powers for t in terms) or any(t.number < 0 for t in terms)) for terms, side in parts
+        ):
+            return math.inf, lambda: whole.expr  # below the line, only 1 + Σ
         is_silent = rest.number == 1 and not rest.powers
         return sum(term.length for terms, _ in parts for term in terms) + rest.length - is_silent, partial(
             _built, rest, parts

@@ -68,6 +68,10 @@ class Formula(Operators):
         if not new:
             return self
         result = limits.substituted(self, new).coming_from(replace(self.origin, changes=(*self.origin.changes, new)))
+        if self.small:
+            from symcore.formula.approximation import renamed
+
+            result = renamed(result, new)
         return result.approximating(None if self._exact is None else self._exact.subs(values, **named))._given_values(
             values, named
         )
@@ -127,7 +131,8 @@ class Formula(Operators):
     def approximate(self, *small: Any, orders: int = 1) -> "Formula":
         """The first `orders` orders that do not vanish, as the named parameters fall to 0 together.
 
-        With each of them times ε, those are the first terms of the series in ε. "1/T" says that T is large.
+        With each of them times ε, those are the first terms of the series in ε. "1/T" says that T is large,
+        and "1 - c" that c is near 1.
         A large model's closed form is not built for this.
 
         >>> pair = sc.load("duplex.csv", up=["both", "one"])

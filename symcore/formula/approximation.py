@@ -1,5 +1,6 @@
 """`approximate`: the leading terms of a formula as some parameters fall to 0 together."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cmp_to_key
@@ -53,14 +54,18 @@ class Comparison(NamedTuple):
 def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
     if isinstance(orders, bool) or not isinstance(orders, Integral) or not 1 <= orders <= _MOST_ORDERS:
         raise SymcoreError(f"orders must be a whole number from 1 to {_MOST_ORDERS}, not {orders!r}.")
-    plain = formula.plain
-    small = _read_small(given, plain)
+    small, stand_ins = _read_small(given, formula.plain)
+    back = {each: 1 - name for name, each in stand_ins.items()}
+    plain: Any = formula.plain
+    plain = plain.subs({name: 1 - each for name, each in stand_ins.items()})
     scaled = {symbol: symbol * _EPSILON ** (1 if each == symbol else -1) for each, symbol in small.items()}
-    facts, shown = _facts(plain, scaled), listing((f"`{each}`" for each in small), 12)
+    facts, names = _facts(plain, scaled), [f"`{each.xreplace(back)}`" for each in small]
+    shown = listing(names, 12)
+    _check_room(plain, small, facts)
     for expr in _spellings(plain):
         with suppress(Unsure, RecursionError):
-            found = _in_cases(substitute(expr, scaled), facts, orders, set(scaled), _DEEPEST_CASES)
-            if _is_certain(expr, scaled) or _is_approached(plain, found, scaled):
+            found, holds = _in_cases(substitute(expr, scaled), facts, orders, set(scaled), _DEEPEST_CASES)
+            if _is_certain(expr, scaled) or _is_approached(plain, found, holds, scaled):
                 break
     else:
         raise SymcoreError(
@@ -74,12 +79,31 @@ def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
         yield from _paths(plain, Small(_EPSILON, sp.S.Zero, 1, facts, 2), scaled, found)
         yield Step(f"Let {shown} fall to 0 together, and keep {extent}")
 
-    remark = Condition(None, SMALL + ", ".join(f"`{each}`" for each in small))
-    result = formula.derived(Forms(found), conditions=[*plain.conditions, remark], defined_by=())
+    added = [Condition(holds, "no approximation was found for other values"), Condition(None, SMALL + ", ".join(names))]
+    result = formula.derived(
+        Forms(found.xreplace(back)),
+        title=f"{formula.title}, approximately" if formula.title else f"An approximation for small {shown}",
+        conditions=[*formula.plain.conditions, *added],
+        defined_by=(),
+    )
     before, exact = result.plain, None
     with suppress(SymcoreError):
         exact = formula.exact
     return result.replace(steps=lambda: [*_joined(before.steps), *steps()]).approximating(exact)
+
+
+def renamed(formula: F, values: Mapping[sp.Symbol, sp.Expr]) -> F:
+    """An approximation after a substitution, with its small quantities in the new parameters."""
+
+    def changed(name: re.Match[str]) -> str:
+        new = substitute(parse(name[1]), values)
+        return name[0] if new.is_number else f"`{new}`"
+
+    conditions = [
+        Condition(None, re.sub("`([^`]*)`", changed, each.reason)) if each.reason.startswith(SMALL) else each
+        for each in formula.plain.conditions
+    ]
+    return formula.replace(conditions=conditions)
 
 
 def _joined(steps: Sequence[Step]) -> list[Step]:
@@ -99,7 +123,13 @@ def as_text(formula: Any) -> str:
 
 def compared(formula: Any, values: Mapping[str, Any]) -> Comparison:
     exact = formula.exact
-    value, true = formula(values), exact(values)
+    true = exact(values)
+    try:
+        value = formula(values)
+    except SymcoreError as error:
+        raise SymcoreError(
+            f"{error} The exact formula has a value there, so substitute before you approximate."
+        ) from None
     # Floats near 1 cannot hold a tiny difference, but the difference of the formulas can.
     is_close = exact.kind != "implicit" and np.any(np.isclose(value, true, rtol=1e-10, atol=0))
     gap = (
@@ -112,26 +142,39 @@ def compared(formula: Any, values: Mapping[str, Any]) -> Comparison:
     return Comparison(value, true, error if error.ndim else float(error))
 
 
-def _read_small(given: Sequence[Any], formula: Core) -> dict[sp.Expr, sp.Symbol]:
-    """Each small quantity, a parameter or one over a parameter, with that parameter."""
+def _read_small(given: Sequence[Any], formula: Core) -> tuple[dict[sp.Expr, sp.Symbol], dict[sp.Symbol, sp.Symbol]]:
+    """Each small quantity, a symbol or one over it, with that symbol; and the symbol that stands in for each 1 − c."""
     items = [item for each in given for item in _items(each)]
     if not items:
-        raise SymcoreError(
-            f"Name the small parameters, as in approximate('lambda'), from {listing(formula.parameters)}."
-        )
-    small = {}
+        known = listing(formula.parameters)
+        raise SymcoreError(f"Name the small parameters, as in approximate('lambda'), from {known}.")
+    small, stand_ins, named = {}, {}, dict[str, sp.Expr]()
     for item in items:
-        is_name = isinstance(item, sp.Symbol) or (isinstance(item, str) and "/" not in item)
-        expr = sp.Symbol(resolve(item, formula.accepts)) if is_name else parse(item)
-        if not (expr.is_Symbol or (1 / expr).is_Symbol):
+        is_name = isinstance(item, sp.Symbol) or (isinstance(item, str) and item.isidentifier())
+        expr = sp.Symbol(resolve(item, formula.accepts)) if is_name or item in formula.accepts else parse(item)
+        if (symbol := next((each for each in (expr, 1 / expr, 1 - expr) if each.is_Symbol), None)) is None:
             raise SymcoreError(
-                f"A small quantity is a parameter, or one over a parameter, not {expr}. "
+                f"A small quantity is a parameter x, or 1/x, or 1 - x, not {expr}. "
                 "For a ratio, substitute first, as in subs(lambda_='rho*mu')."
             )
-        small[expr] = sp.Symbol(resolve(expr if expr.is_Symbol else 1 / expr, formula.accepts))
-    if len(set(small.values())) < len(small):
-        raise SymcoreError("A parameter cannot be both small and large. Name it once.")
-    return small
+        if named.setdefault(resolve(symbol, formula.accepts), expr) != expr:
+            raise SymcoreError(f"{symbol} cannot be both small and large. Name it once.")
+        if expr.is_Add:
+            stand_ins[symbol] = sp.Symbol(f"({expr})")
+            expr = symbol = stand_ins[symbol]
+        small[expr] = symbol
+    return small, stand_ins
+
+
+def _check_room(formula: Core, small: Mapping[sp.Expr, sp.Symbol], facts: Facts) -> None:
+    """Raise if a condition keeps a parameter from its limit, as a probability from growing without bound."""
+    ends = {symbol: sp.S.Zero if each == symbol else sp.oo for each, symbol in small.items()}
+    for each in formula.conditions:
+        moved = [] if each.relation is None else list(each.relation.free_symbols & ends.keys())
+        if len(moved) != 1 or each.relation.args == (moved[0], 0) or kind_of(each.relation) != "closed":
+            continue
+        if facts.holds(each.near(moved[0], ends[moved[0]]).relation) is False:
+            raise SymcoreError(f"{moved[0]} cannot tend to {ends[moved[0]]}, because {each.reason} ({each.relation}).")
 
 
 def _items(given: Any) -> Iterable[Any]:
@@ -168,14 +211,16 @@ def _is_certain(expr: sp.Expr, scaled: Iterable[sp.Symbol]) -> bool:
     return all(isinstance(each, Stepwise | Inverse) or hasattr(each, "expandable") for each in routines)
 
 
-def _is_approached(formula: Any, found: sp.Expr, scaled: Mapping[sp.Symbol, sp.Expr]) -> bool:
+def _is_approached(formula: Any, found: sp.Expr, holds: sp.Basic, scaled: Mapping[sp.Symbol, sp.Expr]) -> bool:
     """Whether the exact values come near the approximation's at trial points. With no values, a closed one stands."""
     names, passed = sp.Tuple(*map(sp.Symbol, formula.accepts)), 0
     for point in trial_points(names, _TRIALS):
         errors = []
         for epsilon in _EPSILONS:
             moved = {x: float(scaled.get(x, x).xreplace(point | {_EPSILON: epsilon})) for x in point}
-            if all(in_floats(test, moved) == 1 for test in formula.conditions.relations):
+            if all(
+                in_floats(test, moved) == 1 for test in (*formula.conditions.relations, holds) if test is not sp.true
+            ):
                 value, exact = in_floats(found, moved), in_floats(formula.forms.computed, moved)
                 errors += [] if np.isnan(exact) else [abs(value - exact) / (abs(exact) + 1e-300)]
         if len(errors) == len(_EPSILONS):
@@ -186,19 +231,24 @@ def _is_approached(formula: Any, found: sp.Expr, scaled: Mapping[sp.Symbol, sp.E
     return bool(passed) or kind_of(found) == "closed" or found.has(AppliedUndef)
 
 
-def _in_cases(expr: sp.Expr, facts: Facts, orders: int, small: set[sp.Symbol], depth: int) -> sp.Expr:
+def _in_cases(expr: sp.Expr, facts: Facts, orders: int, small: set[sp.Symbol], depth: int) -> tuple[sp.Expr, sp.Basic]:
+    """The approximation, and the cases for which one was found."""
     try:
-        return sp.Add(*(by_monomials(term, small) for term in _terms(expr, facts, orders)))
+        return sp.Add(*(by_monomials(term, small) for term in _terms(expr, facts, orders))), sp.true
     except Undecided as question:
         if not depth or question.expr.atoms(sp.Dummy) or kind_of(question.expr) != "closed":
             raise Unsure from None
         groups = [group for group in question.groups if group & facts.signs(question.expr)]
-        groups.sort(key=lambda group: group != ZERO)
-        tests = [relation(question.expr, group) for group in groups]
-    values = [_in_cases(expr, facts.assuming(test), orders, small, depth - 1) for test in tests]
-    if not values:
+        tests = [relation(question.expr, group) for group in sorted(groups, key=lambda group: group != ZERO)]
+    cases = {}
+    for test in tests:
+        with suppress(Unsure):
+            cases[test] = _in_cases(expr, facts.assuming(test), orders, small, depth - 1)
+    if not cases:
         raise Unsure
-    return sp.Piecewise(*zip(values, [*tests[:-1], True], strict=True))
+    is_whole = len(cases) == len(tests) and all(holds is sp.true for _, holds in cases.values())
+    found = sp.Piecewise(*zip((value for value, _ in cases.values()), [*list(cases)[:-1], True], strict=True))
+    return found, sp.true if is_whole else sp.Or(*(test & holds for test, (_, holds) in cases.items()))
 
 
 def _terms(expr: sp.Expr, facts: Facts, orders: int) -> list[sp.Expr]:

@@ -1,22 +1,27 @@
 """Series in a small quantity of expressions that hold tapes, solvers and inverse transforms."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from symcore.algebra.areas import area_between, area_under
+from symcore.algebra.areas import area_between, area_under, lognormal_area
 from symcore.algebra.building import rebuild, size, substitute
 from symcore.algebra.compact import Writer, compact
 from symcore.algebra.derivatives import differentiate
+from symcore.algebra.determinate import determinate
 from symcore.algebra.expansion import Expansion
+from symcore.algebra.functions import Phi
 from symcore.algebra.implicit import Call, Root, Routine
 from symcore.algebra.laplace import invert
 from symcore.algebra.nesting import expanded
 from symcore.algebra.rational import Ring, TooLarge, coefficients
-from symcore.algebra.series import ONE, Arithmetic, Scale, Series, Shallow, Undecided, Unsure, X
+from symcore.algebra.series import FADING, ONE, Arithmetic, Scale, Series, Shallow, Undecided, Unsure, X
 from symcore.algebra.signs import NOT_ZERO, POSITIVE, ZERO, Facts, Signs
 from symcore.numeric import truncated
 from symcore.numeric.tape import ADD, DIV, MUL, SUB, Stepwise
@@ -63,7 +68,7 @@ def inverse(image: sp.Expr, s: sp.Symbol, time: sp.Expr) -> sp.Expr:
     return Call(Inverse(), sp.Lambda(own, image.xreplace({s: own})), time)
 
 
-class _Error(sp.Function):
+class Remainder(sp.Function):
     """Of the order of the first argument to the power of the second."""
 
 
@@ -89,8 +94,9 @@ class _Generic(Arithmetic):
         def taken(part: sp.Basic) -> sp.Expr | None:
             if not part.is_Pow or part.exp.is_Integer:
                 return part if isinstance(part, Call | sp.Integral) else None
-            simpler = sp.powdenest(compact(rebuild(part.base, taken)).xreplace(known) ** part.exp).xreplace(back)
-            return simpler if size(simpler) <= size(part) else part
+            base = rebuild(part.base, taken)
+            roots = (sp.powdenest(each.xreplace(known) ** part.exp).xreplace(back) for each in (base, compact(base)))
+            return min(*roots, part, key=size)
 
         found = rebuild(constant, taken)
         if found.has(Call, sp.Integral) or found.is_rational_function():
@@ -139,10 +145,12 @@ class Small(Expansion):
 
     def error(self, order: Any) -> sp.Expr:
         """A term of which only the order is known."""
-        return _Error(self.symbol, sp.Rational(order).limit_denominator(1000))
+        return Remainder(self.symbol, sp.Rational(order).limit_denominator(1000) if sp.S(order).is_Number else order)
 
     def of(self, expr: sp.Expr) -> Series:
-        return Series({}, (_scale(expr.args[1]),)) if isinstance(expr, _Error) else super().of(expr)
+        if isinstance(expr, Remainder):
+            return Series({}, tuple(scale.raised(expr.args[1]) for scale in self.of(expr.args[0]).scales))
+        return super().of(expr)
 
     def _routine(self, call: Call) -> Series:
         if isinstance(call.routine, Inverse):
@@ -156,15 +164,20 @@ class Small(Expansion):
         if hasattr(call.routine, "expandable"):
             return self.of(call.routine.expandable(call, self))
         if isinstance(call.routine, Root):
-            with suppress(Unsure):
-                return self._root(call)
-        found = super()._routine(call)
-        return Series({scale: term for scale, term in found.terms.items() if not vanishes(term)}, found.errors)
+            return self._root(call)
+        raise Unsure  # a solver's values tell nothing sure of its series
+
+    def _analytic(self, expr: Any, ends: list[sp.Expr]) -> Series:
+        if expr.has(AppliedUndef):
+            raise Unsure
+        return super()._analytic(expr, ends)
 
     def _root(self, call: Call) -> Series:
         """The first term by a balance of powers, and the others by Newton's method."""
         (x,), residual = call.operands[0].variables, call.operands[0].expr
         found = self._balanced(call, residual, x)
+        if self.depth == 1:
+            return self.arithmetic.multiply(self.of(found), Series({ONE: sp.S.One}, (FADING,)))
         power, slope = self.leading(substitute(differentiate(residual, x), {x: found}))
         for count in range(self.depth):
             order, gap = self.leading(substitute(residual, {x: found}))
@@ -178,9 +191,25 @@ class Small(Expansion):
         return self.of(found)
 
     def _balanced(self, call: Call, residual: sp.Expr, x: sp.Symbol) -> sp.Expr:
-        """c·εᵖ for which the two largest terms of the residual cancel, and which the solver's own root nears."""
-        c = sp.Dummy("c")
-        within = Small(self.symbol, self.point, 1, self.arithmetic.facts.assuming(c > 0), 2)
+        """The first term for which two terms of the residual cancel, and which the solver's own root nears."""
+        facts = self.arithmetic.facts
+        for base, root, power in self._guesses(residual, x):
+            guess = self.arithmetic.plain(base**root) * self.symbol**power
+            points = trial_points(sp.Tuple(call, *facts.relations), 30)
+            allowed = (point for point in points if all(test.xreplace(point) == sp.true for test in facts.relations))
+            gaps = (
+                abs(in_floats(call / guess, point | {self.symbol: _NEAR_ZERO}) - 1) for point in islice(allowed, 14)
+            )
+            if next((gap for gap in gaps if not math.isnan(gap)), 1) < 0.1:
+                if (root != 1 or call.operands[1] == 0) and self.arithmetic.sign(base) <= 0:
+                    break
+                return guess
+        raise Unsure
+
+    def _guesses(self, residual: sp.Expr, x: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+        """Each (b, r, p) for which x = bʳ·εᵖ may be a root."""
+        c, facts = sp.Dummy("c"), self.arithmetic.facts
+        within = Small(self.symbol, self.point, 1, facts.assuming(c > 0), 2)
         for power in _POWERS_OF_A_ROOT:
             with suppress(Unsure, Undecided, TooLarge):
                 lead = within.leading(substitute(residual, {x: c * self.symbol**power}))[1]
@@ -191,12 +220,13 @@ class Small(Expansion):
                 ]
                 if len(terms) == 2 and ring.is_rational_in(c):
                     (m, a), (n, b) = terms
-                    guess = self.arithmetic.plain(compact(-a / b) ** sp.Rational(1, n - m)) * self.symbol**power
-                    points = (point | {self.symbol: _NEAR_ZERO} for point in trial_points(call))
-                    gaps = (abs(in_floats(call / guess, point) - 1) for point in points)
-                    if next((gap for gap in gaps if not math.isnan(gap)), 1) < 0.1:
-                        return guess
-        raise Unsure
+                    yield compact(-a / b), sp.Rational(1, n - m), power
+        # A·xⁿ + B·εᵐ = 0, where n may be a parameter, such as a Weibull shape.
+        if (alone := determinate(residual, {self.symbol: sp.S.Zero})) is not None:
+            shift = sp.Add(*(term for term in sp.Add.make_args(residual - alone) if not term.has(x)))
+            (n, a), (m, b) = self.leading(alone.xreplace({x: self.symbol})), self.leading(shift)
+            if n not in (0, sp.oo) and m is not sp.oo:
+                yield sp.factor(sp.expand(-b / a, force=True)), 1 / n, m / n
 
     def _at_singular_point(self, expr: Any, ends: list[sp.Expr]) -> sp.Expr | None:
         if isinstance(expr, sp.LambertW) and vanishes(ends[0] + sp.exp(-1)):
@@ -272,6 +302,8 @@ class Small(Expansion):
         ((u, low, high),) = part.limits
         if not (low.is_infinite or high.is_infinite):
             return area_between(part.function, u, low, high)
+        if (low, high) == (0, sp.oo) and (moment := lognormal_area(part.function, u)) is not None:
+            return self.arithmetic.plain(moment)
         found = area_under(sp.expand_mul(part.function), u) if (low, high) == (0, sp.oo) else None
         return found[0] if found and all(self.arithmetic.facts.signs(x) == POSITIVE for x in found[1]) else None
 
@@ -293,7 +325,9 @@ class Small(Expansion):
         for unit in (1, self.symbol, 1 / self.symbol):
             function = substitute(integral.function, {u: u * unit})
             within = Small(self.symbol, self.point, 1, self.arithmetic.facts.assuming(u > 0), self.depth)
-            levels = [part.args[-1] for part in function.atoms(sp.exp, sp.erf, sp.erfc, sp.uppergamma) if part.has(u)]
+            levels = [
+                part.args[-1] for part in function.atoms(sp.exp, Phi, sp.erf, sp.erfc, sp.uppergamma) if part.has(u)
+            ]
             with suppress(Unsure, Undecided):
                 if levels and min(map(within.order, levels)) == 0:
                     return integral.func(function * unit, *integral.limits)

@@ -47,8 +47,11 @@ def vanishes(constant: sp.Expr) -> bool:
 
 def trial_points(expr: sp.Basic, count: int = _TRIALS) -> Iterator[dict[sp.Symbol, sp.Expr]]:
     draw = random.Random(0)
-    for _ in range(count):
-        yield {x: sp.Rational(draw.randrange(200, 900), 1009) for x in sp.ordered(expr.free_symbols)}
+    for n in range(count):  # below 1 at first, which suits probabilities too
+        yield {
+            x: sp.Rational(draw.randrange(200, draw.choice([900, 900 if n < 3 else 4000])), 1009)
+            for x in sp.ordered(expr.free_symbols)
+        }
 
 
 def in_floats(expr: sp.Basic, point: Mapping[sp.Symbol, Any]) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.errors import SymcoreError
 from symcore.formula.origin import Order, Origin
@@ -17,7 +18,8 @@ from symcore.process.terms import mean_of
 def origin_of(regenerations: Regenerations, down: Collection[State], equal: Callable[[], sp.Expr | None]) -> Origin:
     def attempt() -> sp.Expr | None:
         with suppress(SymcoreError, TooDeep):
-            return equal()
+            found = equal()
+            return None if found is None else _by_means(found, regenerations)
         return None
 
     def paths(order: Order) -> Iterable[tuple[sp.Expr, str]]:
@@ -26,6 +28,17 @@ def origin_of(regenerations: Regenerations, down: Collection[State], equal: Call
         return failure_paths(_with_mean_rates(regenerations), down, order)
 
     return Origin(attempt, paths if down else None)
+
+
+def _by_means(expr: sp.Expr, regenerations: Regenerations) -> sp.Expr:
+    """Of an unspecified law's transform, only 1 − mean·s is known."""
+    from symcore.numeric.small import Remainder
+
+    clockwork, s = regenerations.clockwork, sp.Dummy("s")
+    for n, law in enumerate(clockwork.laws):
+        if clockwork.is_abstract(n) and isinstance(image := law.laplace(s), AppliedUndef):
+            expr = expr.replace(image.func, sp.Lambda(s, 1 - mean_of(law) * s + Remainder(s, 2)))
+    return expr
 
 
 def _with_mean_rates(regenerations: Regenerations) -> Graph:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symcore.algebra.implicit import Call
 from symcore.algebra.parsing import parameters_of
@@ -98,7 +99,7 @@ class Results:
         """The formula, which `approximate` may solve again with every integral written out."""
 
         def equal() -> sp.Expr | None:
-            if formula.kind != "implicit":
+            if formula.kind != "implicit" and not formula.forms.computed.has(AppliedUndef):
                 return None
             with self._solving("x", "stepwise") as (solver, equations):
                 return equations.integrals.expandable(solve(solver).computed)

@@ -8,7 +8,9 @@ import sympy as sp
 from symcore.algebra.parsing import Value, in_order, parse
 from symcore.errors import SymcoreError, warn_of_constant_time
 from symcore.formula import Condition, Formula, Model, Step, equation
+from symcore.formula.origin import Origin
 from symcore.laws import Deterministic, Law, MeanOnly, as_law, positive
+from symcore.numeric.small import inverse
 from symcore.process.in_time import TOLERANCE
 from symcore.renewal import in_time, long_run
 from symcore.renewal.equations import Flow
@@ -144,7 +146,15 @@ class Renewal(Model):
             found = long_run.long_run(cycle, level)
             return found.replace(conditions=[*found.conditions, *settles])
 
-        return in_time.in_time(cycle, timed, time, tolerance, kind).tending_to(final, time, cumulative=is_count)
+        def by_transform() -> sp.Expr | None:
+            if cycle.spare or found.kind != "implicit":
+                return None
+            s = sp.Dummy("s")
+            image = in_time.model_transform(cycle, timed.flow, s)[0] / (s if is_count else 1)
+            return inverse(1 / s - image if timed is in_time.UNAVAILABILITY else image, s, time)
+
+        found = in_time.in_time(cycle, timed, time, tolerance, kind)
+        return found.coming_from(Origin(by_transform)).tending_to(final, time, cumulative=is_count)
 
     def _transform(self, measure: in_time.Measure, point: sp.Expr) -> Formula:
         converges = Condition(point > 0, "the transform converges only for `s > 0`")

@@ -49,7 +49,6 @@ def model_report(solution: Solution, checks: Sequence[Check]) -> Report:
         if (short := measure.approximation) is not None:
             values = values_for(formula, solution.values) | values_for(short, solution.values)
             exported.add(name := _function_name(f"{key}_approx", exported))
-            short = short.replace(title=f"{formula.title}, approximately")
             report.formula(short, values if measure.comparison else None, export=name)
     if solution.trial_note:
         report.text(solution.trial_note)

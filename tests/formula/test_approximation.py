@@ -61,6 +61,18 @@ def test_it_says_what_it_is(duplex):
         assert "≈" in repr(derived)
 
 
+def test_a_coverage_near_one():
+    rates = {(2, 1): "2*c*lambda", (2, 0): "2*(1 - c)*lambda", (1, 0): "lambda", (1, 2): "mu", (0, 1): "mu"}
+    mttf = sc.MarkovChain(rates, up=[2, 1], start=2).mttf()
+    found = mttf.approximate("lambda", "1 - c")
+    assert same(found, "1/(2*lambda*(1 - c + lambda/mu))")
+    assert found.subs(lambda_="1/M").small == ("1/M", "1 - c")
+    with pytest.raises(sc.SymcoreError, match="substitute before"):
+        mttf.approximate("lambda").compare(c=1, lambda_=1e-3, mu=1)
+    with pytest.raises(sc.SymcoreError, match="cannot be negative"):
+        mttf.approximate("1/c")
+
+
 def test_it_stands_beside_the_exact_value(duplex):
     U = duplex.unavailability().approximate("lambda")
     assert U.compare(lambda_=0.001, mu=1) == pytest.approx((2e-6, 2e-6 / 1.002002, 0.002002))
@@ -121,8 +133,14 @@ def test_the_best_period_of_checks():
     best = sc.Process(events, up=["fit"], start="fit").availability().maximize("T")
     assert same(best.approximate("tau"), "sqrt(2*tau/lambda)")
     assert abs(best.approximate("lambda", orders=2).compare(lambda_=1e-5, tau=1).error) < 1e-5
-    period = sc.Attestation(sc.Weibull(2, "c"), "T", "tau", "r").optimal_period().approximate("tau")
-    assert period(c=100, tau=1, r=400) == 5
+    period = sc.Attestation(sc.Weibull("k", "c"), "T", "tau", "r").optimal_period().approximate("tau")
+    assert period(c=100, tau=0.01, r=10, k=3) == pytest.approx(100 * (0.01 / 20) ** (1 / 3))
+
+
+def test_the_renewal_function_at_short_and_long_times():
+    M = sc.Renewal(sc.Weibull(2, "c")).expected_failures("t")
+    assert same(M.approximate("t"), "(t/c)^2")
+    assert M.approximate("1/t", orders=2)(c=1, t=8) == pytest.approx(M(c=1, t=8), rel=1e-8)
 
 
 def test_an_order_that_depends_on_a_parameter_gives_cases():
@@ -165,7 +183,7 @@ def test_bad_input_is_explained(duplex, arguments, options, message):
 def test_what_has_no_series_is_refused():
     with pytest.raises(sc.SymcoreError, match="No sure approximation"):
         sc.Formula("sin(1/x)").approximate("x")
-    with pytest.raises(sc.SymcoreError, match="No sure approximation"):  # its solver is not continuous at 0
+    with pytest.raises(sc.SymcoreError, match="No sure approximation"):  # only a solver gives it
         sc.equivalent_age(sc.Gamma(2, "lambda"), sc.Weibull(1.5, "d"), "t").approximate("lambda", "t")
 
 

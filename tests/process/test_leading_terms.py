@@ -43,3 +43,14 @@ def test_nasas_triad_needs_only_the_mean_recovery(recovery):
 def test_a_cold_pair_feels_the_second_moment_of_its_repair():
     U = cases.cold_pair(sc.Exponential("lambda"), sc.Weibull(2, "c")).unavailability().approximate("lambda")
     assert U.expr == sc.parse("lambda^2*c^2/2")
+
+
+def test_lognormal_unspecified_and_heavy_tailed_repairs():
+    def pair(repair):
+        return cases.cold_pair(sc.Exponential("lambda"), repair)
+
+    U = pair(sc.Lognormal("u", "s")).unavailability().approximate("lambda")
+    assert sp.simplify(U.expr - sc.parse("lambda^2*exp(2*u + 2*s^2)/2")) == 0
+    assert pair(sc.Law.abstract("g", mean="tau")).mttf().approximate("lambda").expr == sc.parse("1/(lambda^2*tau)")
+    with pytest.raises(sc.SymcoreError, match="No sure"):  # its second moment is infinite
+        pair(sc.Law.from_survival("1/(1 + t)^(3/2)")).unavailability().approximate("lambda")

@@ -255,7 +255,8 @@ def varying_life(*operands: Any, entries: Entries, size: int, count: int, waves:
         before, tail = tail, abs(pair[0, :size] @ chain.timed) * end
         if tail <= 1e-12 * pair[0, size]:
             return float(_checked(pair[0, size], pair[1, size], pair[0, size]))
-        begin, end = end, end * (1.25 if waves and len(chain.landmarks(begin, end)) > 100 else 2)
+        stride = 1.25 if waves and len(chain.landmarks(begin, end)) > 100 else 8 if tail > 0.99 * end else 2
+        begin, end = end, end * stride
         end = min([end, *(time for time in operands[count + 2 * waves :] if time > begin)])  # a life may end there
     if tail >= before * (1 - 1e-9):  # the reliability falls no faster than 1/t
         return math.inf

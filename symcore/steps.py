@@ -22,9 +22,10 @@ def equation(left: Any, right: Any) -> sp.Eq:
 class Step:
     """One step of a derivation: a line of reason, and the equations that it leads to.
 
-    >>> step = sc.Exponential("lambda").mean().steps[0]
-    >>> step.reason, step.equations
-    ('Mean of the law.', (Eq(T_0, 1/lambda),))
+    >>> import sympy
+    >>> print(sc.Step("The mean life is", sympy.Eq(sympy.Symbol("T_0"), sc.parse("1/lambda"))))
+    The mean life is
+        T_0 = 1/lambda
     """
 
     reason: str

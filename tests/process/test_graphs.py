@@ -272,3 +272,8 @@ def test_what_has_no_derivation_is_simulated():
 def test_mistakes_name_the_event(make, words):
     with pytest.raises(sc.SymcoreError, match=words):
         make()
+
+
+@pytest.mark.slow
+def test_an_infinite_density_inside_nested_integrals(cases):
+    assert_simulated(cases.random_process(random.Random(119)))

@@ -77,7 +77,10 @@ class _Curve:
 
     def _area(self, density: Curve, t: np.ndarray) -> np.ndarray:
         # A running integral looks only so far below its least end, and a singular law holds mass beneath that.
-        return running_integral(density, np.append(t, self._least), self._corners)[: t.size].reshape(t.shape)
+        def finite(ages: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(density(ages), nan=np.nan, posinf=0.0)
+
+        return running_integral(finite, np.append(t, self._least), self._corners)[: t.size].reshape(t.shape)
 
     def _sums(self, terms: Sequence[Any]) -> list[Curve]:
         costly = [term for term in terms if term[1] or term[3] or any(each[0] == "passage" for each in term[4])]

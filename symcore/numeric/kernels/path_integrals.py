@@ -167,7 +167,9 @@ class Integrands:
         for kind, source, forms, known_at in term[4]:
             if known_at == depth and weights.any():
                 ages = [np.maximum(self.form(form, slots), 0.0) for form in forms]
-                weights = np.where(weights == 0, 0.0, weights * self._factor(kind, source, *ages))
+                found = self._factor(kind, source, *ages)
+                # Inside an integral, a density is infinite only at a node whose age has underflowed.
+                weights = np.where((weights == 0) | (np.isinf(found) & (depth > 0)), 0.0, weights * found)
         errors = np.zeros(weights.shape)
         if depth < len(term[3]) and (live := np.flatnonzero(np.isfinite(weights) & (weights != 0))).size:
             inner, doubts = self._integrated(term, [slot[live] for slot in slots], depth)

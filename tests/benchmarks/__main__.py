@@ -6,6 +6,7 @@ import closed_forms
 import fleet
 import guard_band
 import latency
+import processes
 import renewal
 import scale
 import startup
@@ -19,6 +20,7 @@ BENCHMARKS = {
     "latency": latency.main,
     "scale": scale.main,
     "renewal": renewal.main,
+    "processes": processes.main,
     "guard_band": guard_band.main,
     "fleet": fleet.main,
     "trees": trees.main,

@@ -141,10 +141,12 @@ class IntervalPlan:
 
     @cached_property
     def instruments(self) -> list[dict[str, Any]]:
+        """A row to each instrument: its status, interval and due date, by the parameter that is due first."""
         return [tables.instrument_row(one, self._group, self._history.dated) for one in self._instruments]
 
     @cached_property
     def parameters(self) -> list[dict[str, Any]]:
+        """A row to each parameter of each instrument."""
         return [tables.parameter_row(outlook, self._history.dated) for outlook in self._outlooks]
 
     @cached_property

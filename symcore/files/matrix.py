@@ -147,4 +147,4 @@ def _matrix(
         name: [0 if i >= len(row) or row[i] in _BLANKS else row[i] for _, row in rows] for i, name in enumerate(names)
     }
     numbers = [number for number, _ in rows]
-    return Matrix(Table(source, {n: n for n in names}, cells, numbers, (), separator, decimal), sources, corner)
+    return Matrix(Table(source, {n: n for n in names}, cells, numbers, separator, decimal), sources, corner)

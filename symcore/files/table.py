@@ -46,7 +46,6 @@ class Table:
     headers: Mapping[str, str]
     cells: Mapping[str, Sequence[object]]
     row_numbers: Sequence[int]
-    other_headers: Sequence[str] = ()
     separator: str | None = None
     decimal: str | None = None
     date_order: str | None = None
@@ -274,7 +273,6 @@ def _collect(source: str, header: Header, rows: Iterable[Row], separator: str | 
         headers={column: header.cells[place] for column, place in header.positions.items()},
         cells={column: by_place[place] for column, place in header.positions.items()},
         row_numbers=numbers,
-        other_headers=[cell for place, cell in enumerate(header.cells) if cell and place not in places],
         separator=separator,
         units={column: unit for column, place in header.positions.items() if (unit := bare_unit(units.get(place, "")))},
     )

@@ -276,7 +276,6 @@ def test_missing_files_and_folders(tmp_path):
 def test_the_users_own_column_name_wins(read):
     table = read("date,value,drift\n1,2,3", names={"value": "Drift"})
     assert table.numbers("value") == [3]
-    assert table.other_headers == ["value"]
 
 
 @pytest.mark.parametrize("limit, size", [("TABLE_BYTES", 30), ("ROWS", 2), ("CELLS", 4)])

@@ -132,7 +132,9 @@ def _layout(source: str, heading: Heading, top: Sequence[Cells], body: Iterable[
     if sheet.name is not None:
         cells["sheet"], headers["sheet"], hints["sheet"] = [sheet.name] * len(numbers), "sheet", "unnamed"
     units = {str(place): unit for place, unit in enumerate(heading.units) if unit}
-    table = Table(source, headers, cells, numbers, (), sheet.separator, None, None, sheet.counts_from_1904, units)
+    table = Table(
+        source, headers, cells, numbers, sheet.separator, counts_from_1904=sheet.counts_from_1904, units=units
+    )
     if dropped:
         table = table.select([index for index in range(len(numbers)) if index not in dropped])
     return Layout(table, levels, sheet.name, hints=hints, stated=cells.keys() - levels.keys())

@@ -5,6 +5,8 @@ import pytest
 import sympy as sp
 
 import symcore as sc
+from symcore.numeric.kernels.caveats import collected_caveats
+from symcore.numeric.kernels.quadrature import integrate_anywhere
 from symcore.numeric.running import evaluator
 
 x, a = sp.symbols("x a")
@@ -48,3 +50,15 @@ def test_a_root_of_an_integral():
     t, areas = sp.Symbol("t"), np.linspace(0.1, 0.8, 20)
     area = sc.Formula(sp.Integral(sp.exp(-(x**3)) / (1 + x**5), (x, 0, t)), conditions=[sc.Condition(t > 0, "a time")])
     np.testing.assert_allclose(area(t=area.solve("t", "a")(a=areas * 0.9)), areas * 0.9, rtol=1e-11)
+
+
+def test_rounding_noise_is_not_followed_like_a_wave():
+    sizes = []
+
+    def noisy(u):
+        sizes.append(u.size)
+        return 1 - 1 / (1 + u) ** 3
+
+    with collected_caveats():
+        assert integrate_anywhere(noisy, 0, 1e-9) == pytest.approx(1.5e-18, rel=1e-5)
+    assert sum(sizes) < 100_000

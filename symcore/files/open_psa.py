@@ -53,6 +53,7 @@ class OpenPsa:
         root = _parsed(path, content, encoding)
         with self._blamed():
             self._collect(root, 0)
+            self._kinds = {name: kind for name, (kind, _) in self._events.items()}
             self._has_mission = next(root.iter("system-mission-time"), None) is not None
             self._taken = {"t"} if self._has_mission else set()
             for name in self._parameters:
@@ -115,7 +116,14 @@ class OpenPsa:
         if tag not in _CONNECTIVES:
             raise _unsupported(formula, f"The connectives are {listing(_CONNECTIVES)}")
         self._gates[name] = "or", []  # the gate comes before those nested in it
-        inputs = [self._input(name, each, depth) for each in formula]
+        inputs = []
+        for each in formula:
+            used = each.get("name", "")
+            is_plain = each.tag != _HOUSE and self._kinds.get(used) == each.tag and not len(each)
+            inputs.append(used if is_plain else self._input(name, each, depth))
+        if tag in ("and", "or", "not"):
+            self._gates[name] = tag, inputs
+            return
 
         def inner(kind: str | int, *own: str) -> str:
             self._gates[new := self._new_gate(name)] = kind, list(own)

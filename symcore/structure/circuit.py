@@ -33,7 +33,7 @@ class Circuit:
         self._tails = {ALWAYS: (layers.zero, ONE), NEVER: (ONE, layers.zero), **leaves}
         for node, module in plan.modules.items():
             if node != plan.top:
-                self._tails[node] = self._module(module, UP), self._module(module, DOWN)
+                self._tails[node] = self._both(module)
 
     def tail(self, node: int, side: int) -> int:
         """The probability that a leaf or a module is up or down."""
@@ -46,6 +46,13 @@ class Circuit:
         if side == needed:
             return self._product([pair[needed] for pair in inputs])
         return self._not_all([(pair[needed], pair[side]) for pair in inputs], False)[1]
+
+    def _both(self, module: Module) -> tuple[int, int]:
+        if (needed := _needed_of_all(module)) is None:
+            return self._module(module, UP), self._module(module, DOWN)
+        if needed == UP:
+            return self._not_all([self._tails[node] for node in module.inputs], True)
+        return self._not_all([self._tails[node][::-1] for node in module.inputs], True)[::-1]
 
     def _product(self, slots: Sequence[int]) -> int:
         found = ONE

@@ -73,7 +73,7 @@ class Derivation:
             own = wanted if node == plan.top else {side: x for side, x in enumerate(self.tails[node]) if x in used}
             if not own:
                 continue
-            texts = textbook.module_written(plan, module, self.tails)
+            texts = textbook.module_written(module, self.tails)
             equations = [equation(name, texts[side]) for side, name in own.items()] if texts else []
             used |= _letters_in(equations) if texts else {x for each in module.inputs for x in self.tails[each]}
             steps.append(Step(self._reason(module, texts is not None), *equations))

@@ -17,11 +17,13 @@ import numpy as np
 from symcore.errors import SymcoreError
 from symcore.structure.logic import NOT, XOR, Gate, Module
 from symcore.structure.ordering import Orders
+from symcore.structure.truth import truth_table
 
 MOST_NODES = 2**24
 
-_MOST_WALKED = 300
-_MOST_AT_FIRST = 20_000
+_MOST_WALKED = 150
+_MOST_IN_A_TABLE = 12
+_MOST_AT_FIRST = 24_000
 # (nodes allowed, orders tried): the orders that came furthest get more room.
 _ROUNDS = ((2**18, 6), (2**20, 2), (MOST_NODES, 1))
 
@@ -143,6 +145,8 @@ def room_for(diagram: Diagram) -> int:
 
 def diagram_of(module: Module) -> Diagram:
     """The diagram of a module. Its size turns on the order of the inputs, so several orders race."""
+    if len(module.inputs) <= _MOST_IN_A_TABLE:
+        return _from_table(module)
     orders = Orders(module).rules
     progress = dict.fromkeys(range(len(orders)), len(module.gates))
     least = gate.need * (len(gate.inputs) - gate.need + 1) if (gate := module.plain) else 0  # a vote's size is known
@@ -160,6 +164,24 @@ def diagram_of(module: Module) -> Diagram:
         f"{len(module.inputs):,} inputs, and cannot be split. Solve a gate lower down, with top=, or share fewer "
         "parts between branches. No approximation is given in place of the exact value."
     )
+
+
+def _from_table(module: Module) -> Diagram:
+    """The two halves of a table are where its last input is down and where it is up."""
+    whole = truth_table(module)
+    halved = [{whole: (0, 0)}]
+    for place in reversed(range(len(module.inputs))):
+        halved[-1] = {table: divmod(table, 1 << 2**place) for table in halved[-1]}
+        halved.append({half: (0, 0) for halves in halved[-1].values() for half in halves})
+    number, pairs, levels = {0: 0, 1: 1}, [(0, 0), (1, 1)], []
+    for node, tables in zip(module.inputs, reversed(halved[:-1]), strict=True):
+        lower, number, start = number, {}, len(pairs)
+        for table, (high, low) in tables.items():
+            number[table] = lower[low] if high == low else len(pairs)
+            pairs += [(lower[high], lower[low])] * (high != low)
+        levels += [(node, start, len(pairs))] * (len(pairs) > start)
+    highs, lows = np.array(pairs).T
+    return Diagram(tuple(levels), highs, lows, (number[whole],))
 
 
 class _Outgrown(Exception):

@@ -108,7 +108,9 @@ def _read_gate(name: object, given: Any) -> Gate:
     if type(listed) is not list and (isinstance(listed, str) or not isinstance(listed, Iterable)):
         listed = [listed]
     try:
-        inputs = tuple(map(read_name, listed))
+        inputs = tuple(listed)
+        if not ({str}.issuperset(map(type, inputs)) and all(map(str.strip, inputs))):
+            inputs = tuple(map(read_name, inputs))
     except SymcoreError as error:
         raise SymcoreError(f"The gate {name!r}: {error} Give each gate a name of its own.") from None
     if isinstance(kind, str) and kind.casefold() in _WORDS:
@@ -146,12 +148,14 @@ def _in_order(gates: Mapping[str, Gate], tops: Iterable[str]) -> list[str]:
         path = {} if top in done else {top: iter(gates[top].inputs)}
         while path:
             for name in path[next(reversed(path))]:
+                if name not in gates:
+                    continue
                 if name in path:
                     circle = [*list(path)[list(path).index(name) :], name]
                     raise SymcoreError(
                         f"The gates go in a circle: {listing(circle).replace(', ', ' → ')}. Break it at one of them."
                     )
-                if name in gates and name not in done:
+                if name not in done:
                     path[name] = iter(gates[name].inputs)
                     break
             else:

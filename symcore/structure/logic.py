@@ -3,8 +3,9 @@
 Nodes are numbers: first the parts, then the gates, each after its inputs. A node is true when it has failed.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 ALWAYS, NEVER = -1, -2  # the constant nodes
@@ -118,10 +119,9 @@ def below(gates: Mapping[int, Gate], top: int, borders: Iterable[int] = ()) -> t
 
 def modules(logic: Logic, top: int, levels: Collection[int] | None = None) -> list[Module]:
     """The modules under `top`, each after those that it uses. `levels` are the gates that the user made, or all."""
-    gates = below(logic.gates, top)[0]
-    if not gates:
+    if top not in logic.gates:
         return []
-    tops = _independent(gates, top)
+    gates, tops = _independent(logic.gates, top)
     gates = _merged(gates, top, tops if levels is None else tops & set(levels))
     _group(gates, tops, logic.parts + len(logic.gates))
     found, place = [], {part: place for place, part in enumerate(dict.fromkeys(logic.sequence))}
@@ -136,8 +136,11 @@ def modules(logic: Logic, top: int, levels: Collection[int] | None = None) -> li
     return found
 
 
-def _independent(gates: Mapping[int, Gate], top: int) -> set[int]:
-    """The coherent gates whose descendants are all met between entering and leaving them (Dutuit and Rauzy, 1996)."""
+def _independent(gates: Mapping[int, Gate], top: int) -> tuple[dict[int, Gate], set[int]]:
+    """The gates under `top`, and the tops of modules among them.
+
+    Those are the coherent gates whose descendants are all met between entering and leaving them (Dutuit and Rauzy).
+    """
     first, last, left = {top: 0}, {}, {}
     clock, path = 0, [(top, iter(gates[top].inputs))]
     while path:
@@ -156,7 +159,7 @@ def _independent(gates: Mapping[int, Gate], top: int) -> set[int]:
         if earliest > first[node] and latest <= left[node]:
             tops.add(node)
         first[node], last[node] = min(first[node], earliest), max(last.get(node, 0), latest)
-    return tops
+    return {node: gates[node] for node in left}, tops
 
 
 def _users(gates: Mapping[int, Gate]) -> dict[int, list[int]]:
@@ -169,17 +172,19 @@ def _users(gates: Mapping[int, Gate]) -> dict[int, list[int]]:
 
 def _merged(gates: Mapping[int, Gate], top: int, kept: set[int]) -> dict[int, Gate]:
     """Each AND or OR takes in the gates of its kind that it alone uses. Those in `kept` stay."""
-    users, merged, waiting = _users(gates), {}, [top]
+    uses = Counter(chain.from_iterable(gate.inputs for gate in gates.values()))
+    private = {node for node in gates if uses[node] == 1 and node not in kept}
+    merged, waiting = {}, [top]
     while waiting:
         node = waiting.pop()
         if node in merged or node not in gates:
             continue
         gate = gates[node]
-        if (is_or := gate.is_or) or gate.is_and:
+        if not private.isdisjoint(gate.inputs) and ((is_or := gate.is_or) or gate.is_and):
             inputs, rest = dict[int, None](), list(gate.inputs[::-1])
             while rest:
                 inner = gates.get(each := rest.pop())
-                if inner and len(users[each]) == 1 and each not in kept and (inner.is_or if is_or else inner.is_and):
+                if inner and each in private and (inner.is_or if is_or else inner.is_and):
                     rest += inner.inputs[::-1]
                 else:
                     inputs[each] = None

@@ -1,10 +1,9 @@
 """Small structures as the books write them: a product, 1 − ∏, a vote's polynomial, and the rest by pivots."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache
 from itertools import combinations
 from math import comb
-from operator import and_
 from typing import Any
 
 import sympy as sp
@@ -12,6 +11,7 @@ import sympy as sp
 from symcore.algebra.building import size
 from symcore.structure.logic import ALWAYS, NEVER, Module
 from symcore.structure.plan import MOST_INPUTS_TO_PIVOT, Plan
+from symcore.structure.truth import tables_of, truth_table
 
 Tails = tuple[sp.Expr, sp.Expr]  # the probabilities of being up and of being down
 
@@ -24,13 +24,13 @@ def written(plan: Plan, leaves: Mapping[int, Tails]) -> Tails | None:
     """The structure's probabilities from those of its leaves, or None if they would be too long."""
     tails = {ALWAYS: (sp.S.Zero, sp.S.One), NEVER: (sp.S.One, sp.S.Zero), **leaves}
     for node, module in plan.modules.items():
-        if (own := module_written(plan, module, tails)) is None:
+        if (own := module_written(module, tails)) is None:
             return None
         tails[node] = own
     return tails[plan.top]
 
 
-def module_written(plan: Plan, module: Module, tails: Mapping[int, Tails]) -> Tails | None:
+def module_written(module: Module, tails: Mapping[int, Tails]) -> Tails | None:
     """A module's probabilities from those of its inputs."""
     if gate := module.plain:
         inputs = [tails[node] for node in gate.inputs]
@@ -38,10 +38,7 @@ def module_written(plan: Plan, module: Module, tails: Mapping[int, Tails]) -> Ta
             return found
     if len(module.inputs) > MOST_INPUTS_TO_PIVOT:
         return None
-    tables, diagram = _tables(len(module.inputs)), plan.diagram(module)
-    failed = dict(zip(module.inputs, tables.failed, strict=True))
-    table = diagram.folded(0, tables.all, lambda node, high, low: high & failed[node] | low & ~failed[node])
-    shape = _shape(len(module.inputs), table[diagram.roots[0]])
+    shape = _shape(len(module.inputs), truth_table(module))
     return None if shape is None else _filled(shape, [tails[node] for node in module.inputs])
 
 
@@ -102,46 +99,10 @@ def _filled(shape: tuple[Any, ...], inputs: Sequence[Tails]) -> Tails:
     return (_series if word == "series" else _parallel)([_filled(each, inputs) for each in rest])
 
 
-class _Tables:
-    """Functions of a few inputs as truth tables: an integer, with a bit for each state of the inputs."""
-
-    def __init__(self, count: int) -> None:
-        self.all = (1 << 2**count) - 1
-        self.failed = [self.all // ((1 << 2**place) + 1) << 2**place for place in range(count)]
-
-    def given(self, table: int, place: int) -> tuple[int, int]:
-        """The function where one input is sound, and where it has failed."""
-        sound, failed = table & ~self.failed[place], table & self.failed[place]
-        return sound | sound << 2**place, failed | failed >> 2**place
-
-    def support(self, table: int) -> list[int]:
-        return [place for place in range(len(self.failed)) if len(set(self.given(table, place))) > 1]
-
-    def factors(self, table: int) -> list[int]:
-        """Functions of separate inputs that are all true just where this one is."""
-        support = self.support(table)
-        group = {place: place for place in support}
-        for one, other in combinations(support, 2):
-            if group[one] != group[other]:
-                (a, b), (c, d) = (self.given(half, other) for half in self.given(table, one))
-                if a & d != b & c:
-                    group = {place: group[one] if own == group[other] else own for place, own in group.items()}
-
-        def alone(label: int) -> int:
-            others = (place for place in support if group[place] != label)
-            return reduce(lambda rest, place: int.__or__(*self.given(rest, place)), others, table)
-
-        found = [alone(label) for label in dict.fromkeys(group.values())]
-        return found if reduce(and_, found) == table else [table]
-
-
-_tables = cache(_Tables)
-
-
 @lru_cache(maxsize=256)
 def _shape(count: int, whole: int) -> tuple[Any, ...] | None:
     """The function as series, parallels and pivots, or None if it takes too many pivots."""
-    tables, pivots = _tables(count), 0
+    tables, pivots = tables_of(count), 0
 
     @cache
     def split(table: int) -> tuple[str, list[int]]:

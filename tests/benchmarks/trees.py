@@ -66,14 +66,17 @@ def ours(path):
 def in_turns(path, folder):
     """The least time of each in several turns, so that a busy spell of the machine meets both.
 
-    SCRAM's start-up varies by more than a small tree takes, so one run of it solves up to 20 copies.
+    SCRAM's start-up varies by more than a small tree takes, so a turn of either solves up to 20 renamed copies.
     """
     bare, other = _tiny_tree(folder / "bare.xml", 0), _tiny_tree(folder / "other.xml", 50)
     gross, theirs = scram([path], folder)
     copies, times = renamed_copies(path, min(20, 1 + int(0.4 / max(gross - 0.07, 0.01))), folder), []
     while len(times) < 3 and sum(map(sum, times)) < 3:
         ours(other)  # the imports; and nothing read from the file before is remembered
-        formula, values, value, seconds = ours(path)
+        seconds = 0.0
+        for copy in copies:
+            formula, values, value, spent = ours(copy)
+            seconds += spent / len(copies)
         times.append((seconds, scram(copies, folder)[0] if times or gross < 1 else gross, scram([bare], folder)[0]))
     seconds, gross, start_up = np.min(times, axis=0).tolist()
     peer = (gross - start_up) / len(copies)

@@ -12,6 +12,7 @@ from scipy.linalg import expm
 
 import symcore as sc
 from symcore.markov.reference import reference_measures
+from symcore.structure import diagrams
 
 
 def random_gates(draw, kinds):
@@ -79,7 +80,10 @@ def close(value):
 
 
 @pytest.mark.parametrize("seed", range(45))
-def test_probabilities_and_cut_sets(seed):
+def test_probabilities_and_cut_sets(seed, monkeypatch):
+    # By turns from a truth table, from OxiDD node by node, and from OxiDD's file.
+    for limit in ("_MOST_IN_A_TABLE", "_MOST_WALKED")[: seed // 15]:
+        monkeypatch.setattr(diagrams, limit, 0)
     structure, down, q, values = case(seed)
     for kind in (None, "stepwise"):
         assert structure.unavailability(kind=kind)(values) == close(chance(down, q))

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _REMEDY = "Save the file as UTF-8, or name its encoding with --encoding (encoding= in Python)"
+_FIRST_READ = 120_000
 _SAMPLE_BYTES = 200_000
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _SIGNS = re.compile("[\xa0№°±µ–—«»“”„‘’·•…€£§©®™×²³]")
@@ -31,7 +32,8 @@ def read_bytes(path: Path, most: int) -> bytes:
     """Return the content of a file that is neither empty nor larger than `most` bytes."""
     try:
         with path.open("rb") as file:
-            content = file.read(most + 1)
+            content = file.read(min(most + 1, _FIRST_READ))  # asking for more would set that much memory aside
+            content += file.read(most + 1 - len(content)) if len(content) == _FIRST_READ else b""
     except FileNotFoundError:
         raise SymcoreError(f"{path}: there is no such file.{_similar_file(path)}") from None
     except IsADirectoryError:

@@ -19,6 +19,7 @@ from symcore.algebra.parsing import canonical_name, parse
 from symcore.errors import SymcoreError, listing, suggestion
 from symcore.files import limits
 from symcore.files.decoding import decode, read_bytes
+from symcore.formula.inputs import Carrier
 from symcore.laws import Exponential
 from symcore.structure.fault_tree import FaultTree, MissionTree
 
@@ -37,6 +38,10 @@ _LONGEST_EXPRESSION = 1000
 _T = sp.Symbol("t")
 
 
+class _Gates(dict[str, tuple[str | int, list[str]]], Carrier):
+    """They hold only names, so a model need not search them for symbols."""
+
+
 class OpenPsa:
     """One file. `values` holds the number of each parameter, and `labels` what the file says of it."""
 
@@ -47,7 +52,7 @@ class OpenPsa:
         self._known: dict[str, sp.Expr | None] = {}
         self._numbers: dict[sp.Symbol, tuple[float, Element]] = {}
         self._parts: dict[str, Any] = {}
-        self._gates: dict[str, tuple[str | int, list[str]]] = {}
+        self._gates = _Gates()
         self.values: dict[str, float] = {}
         self.labels: dict[str, str] = {}
         root = _parsed(path, content, encoding)
@@ -86,7 +91,7 @@ class OpenPsa:
     def _collect(self, container: Element, depth: int) -> None:
         for element in container:
             kind, name = _DEFINITIONS.get(element.tag), element.get("name")
-            if element.get("role", "public") != "public":
+            if element.get("role") not in (None, "public"):
                 raise SymcoreError(
                     f"{name!r} has role={element.get('role')!r}, which is not supported. Make it public."
                 )

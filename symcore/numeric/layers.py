@@ -125,11 +125,11 @@ def table_of(inputs: Sequence[Any]) -> Any:
 
 def _unrolled(layers: Sequence[Layer]) -> tuple[Any, Any, Any]:
     """The code, the left slot and the right slot of each step."""
-    counts = np.array([layer[4] for layer in layers], dtype=int)
-    sides = []
+    counts, sides = np.array([layer[4] for layer in layers], dtype=int), []
+    wide = [layer for layer in layers if type(layer[2]) is not int]
     for side in (1, 2):
         slots = np.repeat(np.array([x[side] if type(x[side]) is int else 0 for x in layers], np.int32), counts)
-        for layer in layers:
+        for layer in wide:
             if type(read := layer[side]) is not int:
                 start = layer[3] - layers[0][3]
                 slots[start : start + layer[4]] = np.arange(read.start, read.stop) if type(read) is slice else read

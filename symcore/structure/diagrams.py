@@ -5,7 +5,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import groupby
@@ -114,6 +114,12 @@ class Space:
         return Diagram(levels, high, low, tuple(int(number[int(root)]) for root in fields[b".rootids"]))
 
     def _exported(self, roots: Sequence[Any]) -> bytes:
+        with (
+            suppress(AttributeError, OSError),
+            os.fdopen(os.memfd_create("symcore"), "rb") as file,
+        ):  # Linux spares the disk
+            self.manager.export_dddmp(f"/proc/self/fd/{file.fileno()}", roots, ascii=True)
+            return file.read()
         try:
             handle, name = tempfile.mkstemp(prefix="symcore")
             os.close(handle)

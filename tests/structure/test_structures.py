@@ -229,6 +229,12 @@ def test_a_deep_tree_needs_no_deep_recursion():
     assert tree.unavailability()(dict.fromkeys(tree.names, 0.5)) == close(1 / 3)
 
 
+def test_a_diagram_comes_through_a_temporary_file_where_there_is_none_in_memory(monkeypatch):
+    monkeypatch.delattr("os.memfd_create", raising=False)
+    tree = ring(60)
+    assert tree.availability()(dict.fromkeys(tree.names, 0.3)) == close(ring_is_up(60, 0.3))
+
+
 def test_too_large_a_diagram_is_refused(monkeypatch):
     monkeypatch.setattr(diagrams, "MOST_NODES", 200)
     with pytest.raises(sc.SymcoreError, match="outgrow the limit of 200 nodes"):

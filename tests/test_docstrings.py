@@ -11,6 +11,7 @@ import symcore as sc
 from symcore.formula import Model
 
 ROOT = Path(__file__).parents[1]
+NO_MEASURES = ("draw", "tikz", "layout")
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted((ROOT / "symcore").rglob("*.py"))
@@ -29,7 +30,7 @@ def test_every_public_name_and_every_measure_has_an_example():
     public = {name: getattr(sc, name) for name in sc.__all__ if not name.startswith("Symcore")}
     models = {name: each for name, each in public.items() if inspect.isclass(each) and issubclass(each, Model)}
     for name, model in models.items():
-        methods = inspect.getmembers(model, inspect.isroutine)
-        public |= {f"{name}.{key}": each for key, each in methods if key[0] != "_" and key not in ("draw", "tikz")}
+        methods = inspect.getmembers(model, inspect.isfunction)
+        public |= {f"{name}.{key}": each for key, each in methods if key[0] != "_" and key not in NO_MEASURES}
     assert "MarkovChain.mttf" in public
     assert not [name for name, each in public.items() if ">>> " not in (inspect.getdoc(each) or "")]

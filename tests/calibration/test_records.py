@@ -194,6 +194,7 @@ def test_an_instrument_without_limits_still_gets_its_drift():
     ("history", "message"),
     [
         (CLEAN | {"value": [*VALUES[:3], "n/a", *VALUES[4:]]}, "no reading were left out: 4"),
+        (CLEAN | {"date": [day + (date.today() - DATES[-2]) for day in DATES]}, "dated in the future .*: 8"),
         (CLEAN | {"instrument": ["dmm 1", "DMM1"] * 4}, "dmm 1 and DMM1"),
         ({"laser": [1] * 8 + [2] * 8, "date": DATES * 2, "value": [*VALUES, *VALUES / 2]}, "instrument=laser"),
         ({"date": DATES * 2, "value": [*VALUES, *VALUES / 2]}, "one instrument"),

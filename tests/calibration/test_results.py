@@ -88,6 +88,7 @@ def test_neither_method_goes_past_a_length_at_which_all_failed():
     assert 300 < fit["interval"] == fit["lower_bound"] < 500
 
 
+@pytest.mark.filterwarnings("ignore:.*dated in the future")  # 200 yearly results
 def test_s2_at_one_interval_has_a_closed_form():
     plan = sc.intervals(yearly(150, 200), method="s2")
     rate = -math.log(0.75) / 365

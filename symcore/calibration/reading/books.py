@@ -109,6 +109,7 @@ def _part(layout: Layout, request: Request, style: dict[str, Any]) -> Part:
     rows.fill_down(sheet)
     rows.drop_rows_without_readings(sheet, written)
     times = rows.read_times(sheet)
+    rows.warn_of_future_rows(sheet, times)
     return Part(sheet, times, find_series(sheet, times.days))
 
 

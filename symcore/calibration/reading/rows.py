@@ -166,6 +166,14 @@ def read_times(sheet: LabSheet) -> Times:
     return Times(numbers, False, f"{column.header} ({target})" if in_cells else column.header, target)
 
 
+def warn_of_future_rows(sheet: LabSheet, times: Times) -> None:
+    """A planned calibration with a placeholder for its reading would put the due date off."""
+    tomorrow = date.today().toordinal() + 1  # it may be that already where the sheet was filled in
+    if times.dated and (ahead := np.flatnonzero(times.days > tomorrow).tolist()):
+        rows = listing(dict.fromkeys(sheet.table.row_numbers[index] for index in ahead))
+        sheet.warn(f"rows dated in the future were read as calibrations made: {rows}. Delete any that is only planned.")
+
+
 def time_factor(source: str, target: str, error: Callable[[str], SymcoreError]) -> float:
     one, other = parse_unit(source), parse_unit(target)
     if not (one and other and one.dimension == other.dimension):

@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcore.algebra.building import size, substitute
-from symcore.algebra.implicit import Call, kind_of
+from symcore.algebra.implicit import Call, Root, kind_of
 from symcore.algebra.parsing import parse
 from symcore.algebra.series import Scale, Series, Shallow, Undecided, Unsure
 from symcore.algebra.signs import NOT_NEGATIVE, ZERO, Facts, relation
@@ -65,6 +65,8 @@ def approximated(formula: F, given: Sequence[Any], orders: int) -> F:
     for expr in _spellings(plain):
         with suppress(Unsure, RecursionError):
             found, holds = _in_cases(substitute(expr, scaled), facts, orders, set(scaled), _DEEPEST_CASES)
+            if found.has(sp.Sum) and not plain.forms.computed.has(sp.Sum):  # a series that only a solver can sum
+                continue
             if _is_certain(expr, scaled) or _is_approached(plain, found, holds, scaled):
                 break
     else:
@@ -244,7 +246,8 @@ def _in_cases(expr: sp.Expr, facts: Facts, orders: int, small: set[sp.Symbol], d
     for test in tests:
         with suppress(Unsure):
             cases[test] = _in_cases(expr, facts.assuming(test), orders, small, depth - 1)
-    if not cases:
+    # A root may well exist in only some cases. Elsewhere the case that failed is most often the one that matters.
+    if not cases or (len(cases) < len(tests) and not any(isinstance(c.routine, Root) for c in expr.atoms(Call))):
         raise Unsure
     is_whole = len(cases) == len(tests) and all(holds is sp.true for _, holds in cases.values())
     found = sp.Piecewise(*zip((value for value, _ in cases.values()), [*list(cases)[:-1], True], strict=True))

@@ -115,7 +115,10 @@ def _is_settled(misses: list[Miss | None]) -> bool:
     last = misses[-1]
     if last is None or abs(last.residual) <= TOLERANCE:
         return last is not None
-    return len(misses) == _LEVELS and all(each and np.allclose(each, last, rtol=0.05, atol=0) for each in misses)
+    watched = 3 if abs(last.residual) > 0.5 else 1  # near its bound of 1, a residual hides how wild a side is
+    return len(misses) == _LEVELS and all(
+        each and np.allclose(each[:watched], last[:watched], rtol=0.05, atol=0) for each in misses
+    )
 
 
 class _Trial:
@@ -204,7 +207,7 @@ class _Trial:
             found |= {
                 each: miss
                 for each, miss in residuals(interpreter).items()
-                if abs(miss.residual) > abs(found.get(each, Miss()).residual)
+                if abs(miss.residual) > 2 * abs(found.get(each, Miss()).residual)
             }
         self.behind |= {each: interpreter.behind[each] | reading.impulses for each in found}
         return found

@@ -181,6 +181,11 @@ class Interpreter:
     def _integral(self, expr: sp.Integral | sp.Sum, scope: Scope) -> Any:
         integrand, inside, weights = self.nodes(expr, scope)
         terms = self.value(integrand, inside) * weights
+        if expr.limits[-1][-1] == sp.oo and isinstance(expr, sp.Integral):
+            # What is left of 1 − Q at the far end is rounding, which an endless range would sum up.
+            sizes = np.nan_to_num(np.abs(terms / weights), posinf=0.0)
+            is_rounding = sizes <= np.minimum(3 * sizes[..., -1:], 1e-13 * sizes.max(axis=-1, keepdims=True))
+            terms = np.where(is_rounding, 0, terms)
         return np.sum(np.where(np.isfinite(terms), terms, 0), axis=-1)
 
     def nodes(self, integral: sp.Integral | sp.Sum, scope: Scope) -> tuple[sp.Expr, Scope, np.ndarray]:

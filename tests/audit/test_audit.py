@@ -35,6 +35,9 @@ FORMULAS = {
     "process": VERIFIED.availability,
     "process in time": lambda: VERIFIED.availability("t"),
     "no way back": sc.Process.semi_markov({(0, 1): 1, (1, 0): 1}, {0: sc.Weibull(2, 30), 1: 1}, up=[0], start=0).mttf,
+    "structure": sc.BlockDiagram(
+        {"A": (0, 1), "B": (0, 1)}, source=0, target=1, parts={"A": sc.Weibull(2, 10), "B": sc.Weibull(3, 7)}
+    ).mttf,
     "network": NETWORK.success_probability,
     "drift": lambda: DRIFT.unreliability(6),
     "life": DRIFT.life,
@@ -49,7 +52,9 @@ FORMULAS = {
 }
 
 
-@pytest.mark.parametrize("name", FORMULAS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "process in time")) for name in FORMULAS]
+)
 def test_the_steps_fix_the_result_and_no_other(name):
     formula = FORMULAS[name]()
     found = audit(formula, VALUES)

@@ -128,9 +128,9 @@ def compared(formula: Any, values: Mapping[str, Any]) -> Comparison:
     true = exact(values)
     try:
         value = formula(values)
-    except SymcoreError as error:
+    except SymcoreError as refusal:
         raise SymcoreError(
-            f"{error} The exact formula has a value there, so substitute before you approximate."
+            f"{refusal} The exact formula has a value there, so substitute before you approximate."
         ) from None
     # Floats near 1 cannot hold a tiny difference, but the difference of the formulas can.
     is_close = exact.kind != "implicit" and np.any(np.isclose(value, true, rtol=1e-10, atol=0))

@@ -14,7 +14,7 @@ class PaperFinder:
     def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         if name.rpartition(".")[0] != _PACKAGE:
             return None
-        parents = [*sys.path, Path(__file__).parents[1]]
+        parents = [*sys.path, str(Path(__file__).parents[1])]
         return PathFinder.find_spec(name, [str(Path(parent, _PACKAGE).absolute()) for parent in parents])
 
 

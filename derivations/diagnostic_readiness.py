@@ -224,14 +224,14 @@ def _work_the_example(page: sc.Report) -> None:
     without_repair = {name: value for name, value in point.items() if name != "T_r"}
     page.section("The worked example")
     page.text(f"The inputs are printed in the paper, which requires `K_G >= {REQUIRED}`. At `P1 = 0.9`:")
-    page.formula(blind, point, steps=False)
+    page.formula(blind, point, steps=False, provenance="restored")
     curves = [support.subs(SUPPORT), in_the_example(blind), in_the_example(strict)]
     page.table(
         ["`P1`", "`P`", "`K_G` by (2)", "`K_G` by (4)"],
         [[p1, *(curve(P1=p1) for curve in curves)] for p1, *_ in REFERENCE],
         "Availability against the success of the examination",
     )
-    page.figure(figure_5, "The paper's figure 5, redrawn from its own inputs and the restored graphs")
+    page.figure(figure_5, "In place of the paper's lost figure 5: from its own inputs and the restored graphs")
     page.figure(figure_other_activities, "Ours: the like curves for `P2` and `P3`, by (2) at `P1 = 0.9`")
 
     page.section("The paper's conclusion, on the restored graphs")
@@ -251,7 +251,7 @@ def _work_the_example(page: sc.Report) -> None:
     )
     page.text("The best period of the checks has a closed form. By (4) it is")
     free = {name: value for name, value in without_repair.items() if name != "T_c"}
-    best = strict.maximize("T_c")
+    best = strict.maximize("T_c").replace(title="Best period of the checks")
     page.formula(best, free, steps=False, provenance="ours", export="best_period_of_checks")
     compare(page, "The best period by (4)", best(free), route.best_period(point | {"T_r": np.inf}))
     page.figure(
@@ -303,9 +303,9 @@ def _periodic_checks(page: sc.Report) -> None:
     )
     trial = {name: value for name, value in TRIAL.items() if name != "T_r"}
     never = {"T_r": np.inf}
-    page.check_steps("Periodic checks, in their steps", exact, trial)
+    page.check_steps("Periodic checks, in steps not printed here", exact, trial)
     compare(page, "Periodic checks", exact(trial), route.simulated_availability(trial | never, periodic=True))
-    page.check_steps("With ageing, in its steps", aged, ageing(trial))
+    page.check_steps("With ageing, in steps not printed here", aged, ageing(trial))
     simulated = route.simulated_availability(ageing(trial) | never, periodic=True, shape=2.5)
     compare(page, "With ageing", aged(ageing(trial)), simulated)
 

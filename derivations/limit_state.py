@@ -141,9 +141,12 @@ def _workstation(page: sc.Report) -> None:
     )
     page.formula(sc.Instrument(parts).reliability(), steps=False, number="3, 11", provenance="printed")
     station, point = workstation(), INPUTS | {"w": 100, "t": 8}
+    *_, up_time, lost, weighed = station.risk().steps
+    page.equation(up_time, lost, number=13, provenance="printed")
+    page.equation(weighed, number=14, provenance="printed")
     page.text("For a workstation with the one characteristic above:")
-    page.formula(station.expected_loss(), point, number=13, provenance="printed", export="expected_loss")
-    page.formula(station.risk(), point, number=14, provenance="printed", export="risk")
+    page.formula(station.expected_loss(), point, provenance="ours", export="expected_loss")
+    page.formula(station.risk(), point, provenance="ours", export="risk")
     page.text(
         "(13) is an expectation already, so (14) weighs it by the probability of failure a second time. "
         "The paper's risk is therefore less than the expected loss; we give both."
@@ -182,6 +185,11 @@ def _example(page: sc.Report) -> None:
         "Ours: a pressure workstation that yields 100 a year has a gauge whose gain drifts as above and whose zero "
         "drifts between two limits. A voltage workstation yields 40. A loss of 10 is allowed, with "
         f"`P_lim = {REQUIRED}` and `R_lim = {RISK_LIMIT}`."
+    )
+    page.text(
+        "The zero starts from N(0, 0.1²) and drifts at N(0.05, 0.04²) between ±1. The voltage workstation has two "
+        "instruments, one that fails at the rate 0.005 and one with a Weibull(3, 20) life. The vehicle's life is "
+        "Weibull(4, 14), and its support fails at the rate 0.01."
     )
     measures = [model.reliability(), model.efficiency_retention(), model.expected_loss(), model.risk()]
     verdicts = {years: model.verdict(years, REQUIRED, risk_limit=RISK_LIMIT) for years in (3, 6, 8)}

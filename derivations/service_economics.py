@@ -74,7 +74,8 @@ COSTS: dict[str, Any] = {"state_costs": {"work": "c_w"}, "transition_costs": {("
 def operating_cost() -> sc.Formula:
     """(6), per unit of time."""
     cost = operation().reward_rate(states=COSTS["state_costs"], transitions=COSTS["transition_costs"])
-    return cost.replace(conditions=MEAN_TIMES)
+    paid = [sc.Condition(f"{name} >= 0", "a cost cannot be negative") for name in ("c_w", "c_r")]
+    return cost.replace(title="Operating cost per unit of time", conditions=[*MEAN_TIMES, *paid])
 
 
 def model_from_operation() -> sc.ServiceEconomics:
@@ -97,7 +98,8 @@ def report() -> sc.Report:
     )
     page.text(
         "An item is about to be used for a task. Is it worth servicing first, with instruments that may be unsound "
-        "themselves? The paper prints its formulas and gives no example, so every number here is ours."
+        "themselves? The paper prints its formulas and gives no example, so every number here is ours; our `K_I` "
+        "lies within its printed range of 0.6 to 0.8."
     )
     page.symbols(SYMBOLS)
     for part in (_derive, _decide, _from_operation, _check):
@@ -161,7 +163,9 @@ def _from_operation(page: sc.Report) -> None:
     rates = {name: value for name, value in OPERATION.items() if name != "T"}
     page.formula(operating_cost(), rates, provenance="ours", export="operating_cost")
     page.text("`P_s` is the availability of this chain.")
-    break_even = model_from_operation().break_even_cost().replace(conditions=MEAN_TIMES)
+    break_even = model_from_operation().break_even_cost()
+    own = [each for each in model().break_even_cost().conditions if not each.relation.has(*sp.symbols("P_s C_op C_M"))]
+    break_even = break_even.replace(conditions=[*MEAN_TIMES, *own])
     page.formula(break_even, SERVICING | OPERATION, steps=False, provenance="ours")
 
 

@@ -22,7 +22,9 @@ SYMBOLS = {
     "eta": "mean frequency of attestations",
     "K_G": "availability",
     "x": "equivalent age of a spare",
-    "s": "the Laplace variable; a star marks a transform",
+    "s": "the Laplace variable; a star on a function marks its transform, and `T^*` is the best period",
+    "T_0": "mean life",
+    "gamma": "with two arguments, the lower incomplete gamma function",
 }
 RUSSIAN = {"tau_a": "tau_а", "tau_r": "tau_р"}
 
@@ -193,7 +195,7 @@ def _example_1(page: sc.Report) -> None:
     best = EXAMPLE_1 | {"T": model.optimal_period()(EXAMPLE_1)}
     page.formula(model.availability(), best, steps=False, provenance="ours", export="availability")
     page.formula(model.failure_frequency(), steps=False, provenance="ours", export="failure_frequency")
-    page.figure(figure_1, "The paper's figure 1, redrawn at our inputs")
+    page.figure(figure_1, "In place of the paper's lost figure 1, at our inputs")
     rows = [
         ("Availability", "availability"),
         ("Failures per hour", "failure_frequency"),
@@ -242,7 +244,7 @@ def _example_2(page: sc.Report) -> None:
     for kind in ("new", "equally aged"):
         bound = models[kind].failure_frequency("t", kind="closed").replace(title=f"With {kind} spares")
         page.formula(bound, steps=False, provenance="restored")
-    page.figure(figure_2, "The paper's figure 2, redrawn at our `L = 100` and `mu = 0.005`")
+    page.figure(figure_2, "In place of the paper's lost figure 2, at our `L = 100` and `mu = 0.005`")
     stored, aged = (models[kind].failure_frequency(20) for kind in ("stored", "equally aged"))
     page.text(
         "The paper takes these two for the lower and the upper bound. Ours: the upper one holds only while a spare "
@@ -279,7 +281,8 @@ def _left_open(page: sc.Report) -> None:
     page.text(
         "All of this section is ours. The paper takes control to be ideal, and asks for a model in which it is not. "
         "Let a failure stay hidden until the next verification. That lasts `tau_v`, rejects a fit standard with the "
-        "probability `alpha`, and misses a failure with the probability `beta`."
+        "probability `alpha`, and misses a failure with the probability `beta`. As in the paper, a fit standard "
+        "that passes is as good as new."
     )
     ideal, erring = example_1().availability(), imperfect_control().availability()
     page.formula(erring, steps=False, provenance="ours", export="availability_with_imperfect_control")
@@ -303,7 +306,7 @@ def _left_open(page: sc.Report) -> None:
         best = formula.diff("T").solve("T", 0, between=(10, 200))(values)
         rows.append([name, formula(values, T=usual), best, formula(values, T=best)])
         point = values | {"T": 40}
-        page.check_steps(f"{name}, in its steps", formula, point)
+        page.check_steps(f"{name}, in steps not printed here", formula, point)
         compare(page, f"{name} at `T = 40`", formula(point), reference(point))
         compare(page, "Its best period", best, route.best_period(reference, values))
     page.table(

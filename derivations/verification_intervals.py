@@ -134,7 +134,7 @@ def _requirement(page: sc.Report) -> None:
     )
     required = required_reliability()
     page.formula(required, CONTROL, number=2, provenance="ours", export="required_reliability")
-    page.figure(figure_1, "The paper's figure 1, redrawn by our reading at `sigma_x = Delta_x/2`")
+    page.figure(figure_1, "In place of the paper's lost figure 1, by our reading at `sigma_x = Delta_x/2`")
     trial = {"Delta_x": 1.3, "sigma_x": 0.7, "K": 3, "beta_d": 0.012}
     page.check_steps("(2) in its steps", required, trial)
     compare(
@@ -199,8 +199,15 @@ def _forecast(page: sc.Report) -> None:
         "and is read with an error of variance `D_e`."
     )
     small = decomposition()
-    page.formula(small.forecast(["x_1", "x_2"], at=3), number=12, provenance="restored", export="forecast")
-    page.formula(small.variance(2, at=3), provenance="ours", export="forecast_variance")
+    variances = [sc.Condition(f"{name} >= 0", "a variance cannot be negative") for name in ("D_v", "D_e")]
+    variances.append(sc.Condition("D_v + D_e > 0", "the readings must vary"))
+    page.formula(
+        small.forecast(["x_1", "x_2"], at=3).replace(conditions=variances),
+        number=12,
+        provenance="restored",
+        export="forecast",
+    )
+    page.formula(small.variance(2, at=3).replace(conditions=variances), provenance="ours", export="forecast_variance")
     process = fleet()
     crossing, safe = (process.crossing(READINGS, upper=LIMIT, reliability=level) for level in (None, 0.9))
     page.text(
@@ -276,6 +283,10 @@ def _group(page: sc.Report) -> None:
         "All of this section is ours. Four transducers are known only by their laws of life, so each one's own "
         f"interval is where its law falls to `P_MD = 0.9`. A verification costs {COST}. The paper has no other "
         f"cost; we add {VISIT_COST} for each visit, which is paid once for all that are verified together."
+    )
+    page.text(
+        "In days, their lives are Weibull(2, 600), Weibull(2, 1300), exponential with the mean 6000, and a linear "
+        "drift from N(0, 0.1²) at the rate N(0.0008, 0.0002²) to the limit 1."
     )
     policies = sc.group_policies(group(), 0.9, cost=COST, visit_cost=VISIT_COST)
     free = sc.group_policies(group(), 0.9, cost=COST)

@@ -10,6 +10,7 @@ The steps are read as plain SymPy, by these conventions:
 An equation that holds any other letter, such as a scheme in i and j, is left unchecked.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -52,17 +53,22 @@ class Audit:
         return max(self.residuals.values(), default=0.0)
 
 
-def audit(formula: Formula, values: Mapping[str, Any], letters: Mapping[str, Value] | None = None) -> Audit:
+def audit(
+    formula: Formula, values: Mapping[str, Any], letters: Mapping[str, Value] | None = None, *, t_is_time: bool = True
+) -> Audit:
     """Check a formula's steps at one point. `letters` gives what the steps leave open: "t", or "P(t)" in `t`.
 
-    Equations in time are solved only if the result is a function of time, or `letters` gives `t`.
+    Equations in time are solved only if the result is a function of time, or `t` has a value.
+    Without `t_is_time`, a parameter `t` that is no argument of the result may be a mere constant.
     """
     formula = formula.plain
+    if formula.name.is_Symbol and (typed := re.fullmatch(r"(\w+)\((\w+)\)", formula.name.name)):
+        formula = formula.replace(name=sp.Function(typed[1])(sp.Symbol(typed[2])))
     shown = _equations(formula)
     unknown = formula.name.name.removesuffix("^*") if formula.name.is_Symbol else None
     values = {name: value for name, value in values.items() if name in formula.accepts and name != unknown}
     if unknown in formula.parameters or _has_two_meanings(
-        shown, {sp.Symbol(name) for name in values} - formula.name.free_symbols
+        shown, {sp.Symbol(name) for name in values} - formula.name.free_symbols - ({_T} if t_is_time else set())
     ):
         return Audit({}, tuple(shown), False)
     with np.errstate(all="ignore"):

@@ -272,9 +272,16 @@ def required_reliability(
         *good.ordered(),
         positive(ratio, "accuracy ratio"),
         Condition(sp.And(goal > 0, goal < 1), "the allowed false accept must lie between 0 and 1"),
+        Condition(None, "if no spread of the error makes false accepts that frequent, `P_MD` is 0"),
     ]
     tolerance, name = (good.upper - good.lower) / (2 * ratio), sp.Symbol("sigma_y^*")
-    widest = root(parse(test.false_accept()) - goal, spread, name=name.name, otherwise=sp.oo)
+    # A normal process's risk has peaked long before this, so a search that finds no root ends soon.
+    most = (
+        100 * (process.sd + abs(good.lower - process.centre) + abs(good.upper - process.centre))
+        if isinstance(process, Normal)
+        else sp.oo
+    )
+    widest = root(parse(test.false_accept()) - goal, spread, 0, most, name=name.name, otherwise=sp.oo)
     demand = equation(sp.Function("P_FA")(name), goal)
 
     def fit(sd: sp.Expr) -> sp.Expr:
@@ -291,7 +298,9 @@ def required_reliability(
     if isinstance(process, Normal) and process.sd != 0:
         limits = good.mapped(lambda end: end - process.centre)
         forms = Forms(
-            fit(widest), fit(normal_risks.widest_error(limits.lower, limits.upper, process.sd, goal)), fit(widest)
+            fit(widest),
+            fit(normal_risks.widest_error(limits.lower, limits.upper, process.sd, goal)),
+            sp.erf(tolerance / widest / sp.sqrt(2)),
         )
     return Formula(
         forms,

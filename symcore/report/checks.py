@@ -71,6 +71,7 @@ def steps_check(label: str, found: Audit, provenance: str | None) -> Check:
         worst = max(found.residuals, key=found.residuals.__getitem__)
         source += f"; it is greatest where the left side is {str(worst.lhs)[:60]}"
     elif not found.binds:
+        source += "; none fixes the result: define each letter, and give no parameter the name of one"
         return Check(label, "left open", "fixed by the steps", source, provenance, 0.0, "steps")
     return Check(label, float(f"{found.worst:.1e}"), 0.0, source, provenance, TOLERANCE, "steps")
 

@@ -101,7 +101,7 @@ def _against_steps(solution: Solution, is_chain: bool) -> Iterator[Check]:
         is_checkable = sum(map(len, formula.steps)) <= _MOST_EQUATIONS and not _omits_mass_at_zero(
             formula, solution.values
         )
-        found = audit(formula, solution.values) if is_checkable else None
+        found = audit(formula, solution.values, t_is_time=False) if is_checkable else None
         if found and (found.binds or found.worst > TOLERANCE):
             yield steps_check(f"{key} in its steps", found, "ours")
         elif formula.kind == "implicit" and not is_chain:

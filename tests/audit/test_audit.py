@@ -127,3 +127,11 @@ def test_derive_checks_an_implicit_result_or_says_that_it_has_not(life, is_check
     assert main(["derive", str(path), "--set", "t=3", "--measures", "expected_failures"]) == 0
     printed = capsys.readouterr().out
     assert ("ok: expected_failures in its steps" in printed, "not checked" in printed) == (is_checked, not is_checked)
+
+
+@pytest.mark.parametrize("name", ["P(t)", "K"])
+def test_steps_written_by_hand_in_the_time_t(name):
+    (a, t, level), alive = sp.symbols("a t K"), sp.Function("P")
+    step = sc.Step("", sp.Eq(alive(t), sp.exp(-a * t)), sp.Eq(level, alive(t)))
+    assert audit(sc.Formula("exp(-a*t)", name, steps=[step]), {"a": 0.7, "t": 2}).binds
+    assert audit(sc.Formula("exp(-a*t/2)", name, steps=[step]), {"a": 0.7, "t": 2}).worst > TOLERANCE

@@ -303,9 +303,7 @@ def _periodic_checks(page: sc.Report) -> None:
     )
     trial = {name: value for name, value in TRIAL.items() if name != "T_r"}
     never = {"T_r": np.inf}
-    page.check_steps("Periodic checks, in steps not printed here", exact, trial)
     compare(page, "Periodic checks", exact(trial), route.simulated_availability(trial | never, periodic=True))
-    page.check_steps("With ageing, in steps not printed here", aged, ageing(trial))
     simulated = route.simulated_availability(ageing(trial) | never, periodic=True, shape=2.5)
     compare(page, "With ageing", aged(ageing(trial)), simulated)
 

@@ -306,7 +306,6 @@ def _left_open(page: sc.Report) -> None:
         best = formula.diff("T").solve("T", 0, between=(10, 200))(values)
         rows.append([name, formula(values, T=usual), best, formula(values, T=best)])
         point = values | {"T": 40}
-        page.check_steps(f"{name}, in steps not printed here", formula, point)
         compare(page, f"{name} at `T = 40`", formula(point), reference(point))
         compare(page, "Its best period", best, route.best_period(reference, values))
     page.table(

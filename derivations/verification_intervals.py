@@ -13,7 +13,7 @@ from derivations.second_routes import verification_intervals as route
 
 SYMBOLS = {
     "P_MD": "least allowed probability that a transducer is metrologically sound",
-    "t_k": "time of the k-th verification",
+    "`t(k)`": "time of the k-th verification",
     "Delta_x": "tolerance of the parameter under control, whose standard deviation is `sigma_x`",
     "K": "accuracy ratio: `Delta_x` over the tolerance of the transducer's error",
     "beta_d": "allowed probability of a false accept",
@@ -173,7 +173,7 @@ def _schedule(page: sc.Report) -> None:
     law, _, product = time.steps
     page.formula(time.replace(steps=[law, product]), provenance="ours", export="verification_time")
     page.formula(schedule().interval(), steps=False, provenance="ours", export="verification_interval")
-    page.text("The paper remarks that for an exponential life all intervals are equal. They are")
+    page.text("The paper remarks that for an exponential life all intervals are equal.")
     constant = sc.VerificationSchedule(sc.Exponential("lambda")).interval()
     page.formula(constant, steps=False, provenance="ours")
 

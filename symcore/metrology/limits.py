@@ -37,7 +37,8 @@ class Limits:
 
     def ordered(self, what: str = "limit") -> list[Condition]:
         reason = f"the lower {what} must be below the upper {what}"
-        return [Condition(self.lower < self.upper, reason)] if len(self.sides) == 2 else []
+        is_ordered = self.upper > 0 if self.lower == -self.upper else self.lower < self.upper
+        return [Condition(is_ordered, reason)] if len(self.sides) == 2 else []
 
     def mapped(self, rising: Callable[[sp.Expr], sp.Expr]) -> "Limits":
         return Limits(*(end if end.is_infinite else rising(end) for end in (self.lower, self.upper)))

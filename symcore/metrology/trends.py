@@ -48,7 +48,7 @@ class ExponentialDriftCurves(DriftCurves):
         return {"growth": self.growth}
 
     def _trend_conditions(self) -> list[Condition]:
-        reason = "with no growth the drift is linear, so use LinearDrift"
+        reason = "with no growth it is a linear drift"
         return [] if self.growth == 0 else [Condition(sp.Ne(self.growth, 0), reason)]
 
     def trend(self, t: sp.Expr) -> sp.Expr:

@@ -63,13 +63,12 @@ def measure(source):
     once = time.thread_time() - start
     # As a slider would: at other values each time, so that no solver remembers the answer.
     nudges = itertools.count(1)
-    yield (
-        once
-        if once > 0.1
-        else seconds(
-            lambda: formula({key: x * (1 - 1e-6 * next(nudges)) for key, x in (values | {name: sweep}).items()})
-        )
-    )
+
+    def again():
+        factor = 1 - 1e-6 * next(nudges)
+        formula({key: x if key == "n" else x * factor for key, x in (values | {name: sweep}).items()})  # n is whole
+
+    yield once if once > 0.1 else seconds(again)
     yield _peer(formula, values, name, sweep, found)
 
 

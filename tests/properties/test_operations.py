@@ -166,10 +166,11 @@ def main(first, last, *languages):
             outcome = "stalled" if isinstance(error, TimeoutError) else "wrong"
             tally.note("any", outcome, f"seed {seed}, {tally.source}", repr(error))
         signal.setitimer(signal.ITIMER_PROF, 0)
+    print(*(f"{step}: {dict(counts)}" for step, counts in tally.counts.items()), sep="\n", flush=True)
     for language in languages or targets.RUNNERS:
         with tempfile.TemporaryDirectory() as folder:
             compare_exports(language, tally, Path(folder))
-    print(*(f"{step}: {dict(counts)}" for step, counts in tally.counts.items()), sep="\n")
+        print(f"{language}: {dict(tally.counts[language])}", flush=True)
     return bool(tally.faults)
 
 

@@ -57,7 +57,7 @@ def stabilise(expr: sp.Basic) -> sp.Basic:
 
 def _rewrite(part: sp.Basic) -> sp.Basic:
     if part.is_Add and len(part.args) <= _LONGEST_SUM:
-        return _complement(part) or _conjugate(part) or part
+        return _complement(part) or _centred(part) or _conjugate(part) or part
     if part.is_Mul:
         return _relative_exponential(part)
     if isinstance(part, sp.log) and part.args[0].is_Add and part.args[0].as_coeff_Add()[0] == 1:
@@ -89,6 +89,15 @@ def _minus_one(factor: sp.Expr) -> sp.Expr | None:
     if factor.func in MINUS_ONE:
         return MINUS_ONE[factor.func](*factor.args)
     return None if (other := other_share(factor)) is None else -other
+
+
+def _centred(total: sp.Add) -> sp.Expr | None:
+    """2c·Φ(z) - c as c·erf(z/√2)."""
+    for term in total.args:
+        weight, factor = term.as_coeff_Mul()
+        if isinstance(factor, Phi) and -weight / 2 in total.args:
+            return total - term + weight / 2 + weight / 2 * sp.erf(factor.args[0] / sp.sqrt(2))
+    return None
 
 
 def _conjugate(total: sp.Add) -> sp.Expr | None:

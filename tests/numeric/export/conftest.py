@@ -76,8 +76,10 @@ def run_octave(cases, folder):
 def computed_by_libreoffice(files, folder):
     """The first sheet of each workbook. Decimal commas and semicolons would trip a formula that was typed in."""
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    command = [tool("soffice"), profile, "--headless", "--convert-to", "xlsx", "--outdir", "done", *files]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True, env=os.environ | {"LC_ALL": "ru_RU.UTF-8"})
+    command = [tool("soffice"), profile, "--headless", "--convert-to", "xlsx", "--outdir", "done"]
+    options = {"cwd": folder, "check": True, "capture_output": True, "env": os.environ | {"LC_ALL": "ru_RU.UTF-8"}}
+    for first in range(0, len(files), 200):  # it passes over further arguments in silence
+        subprocess.run([*command, *files[first : first + 200]], **options)
     return [openpyxl.load_workbook(folder / "done" / file, data_only=True) for file in files]
 
 

@@ -39,6 +39,7 @@ def test_what_would_cancel_is_rearranged(language, run, duplex):
         (sc.Formula("exp(-a*t) - exp(-b*t)"), [{"a": 1e-9, "b": 2e-9, "t": 1e-3}]),
         (1 - duplex.availability(kind="stepwise"), [rates]),
         (sc.VerificationSchedule(sc.Weibull(2, 1000), 0.99).interval(), [{"k": 1}, {"k": 1e7}]),
+        (sc.Formula("2*Phi(x) - 1"), [{"x": 1e-12}, {"x": -3}]),
         (sc.Formula("Phi(x + 1) - Phi(x)"), [{"x": 9}, {"x": -9}]),
     ]
     found = run(language, cases)

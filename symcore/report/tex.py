@@ -83,8 +83,8 @@ def _title(page: Page) -> str:
 def _element(element: Element | None, following: Element | None, name: str) -> str:
     match element:
         case Heading(words):
-            room = "\\Room{9}\n" if isinstance(following, Table) else ""  # a long table may break before its first row
-            return f"{room}\\section{{\\raggedright {_line(words, 16)}}}\n\n"
+            # A long table may break before its first row, and leave its heading behind.
+            return f"\\Room{{9}}\n\\section{{\\raggedright {_line(words, 16)}}}\n\n"
         case Paragraph(words, lead):
             # An empty line before a display would part it from the words that introduce it.
             opening = rf"\medskip\noindent\textbf{{\boldmath {_line(lead)}}} " if lead else ""

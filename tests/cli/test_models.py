@@ -117,6 +117,22 @@ CASES = {
         "k = 2",
         {"time": 459.0436050264, "interval": 459.0436050264 - 324.5928459745},
     ),
+    "process": (  # Gnedenko's cold pair with a fixed repair
+        f"""up = ["2", "1"]
+        events.failure = {{ duration = {exponential(0.01)}, moves = {{ 2 = "1", 1 = "0" }} }}
+        events.repair = {{ duration = {{ law = "deterministic", value = "m" }}, moves = {{ 1 = "2", 0 = "1" }} }}
+        """,
+        "m = 10",
+        {"availability": 1 / (exp(-0.1) + 0.1), "mttf": (2 - exp(-0.1)) / (0.01 * (1 - exp(-0.1)))},
+    ),
+    "semi_markov": (
+        """up = ["work"]
+        transitions = [["work", "minor", "p"], ["work", "major", "1 - p"], ["minor", "work", 1], ["major", "work", 1]]
+        durations = { work = 100, minor = 2, major = 10 }
+        """,
+        "p = 0.75",
+        {"availability": 100 / 104, "mean_down_time": 4},
+    ),
     "tolerance_test": (
         'process = { law = "normal", mean = 0, sd = 1 }\nerror = { law = "normal", mean = 0, sd = "u" }\nlower = 0',
         "u = 1",

@@ -12,7 +12,7 @@ from symcore.algebra.laplace import invert
 from symcore.algebra.parsing import Value
 from symcore.errors import SymcoreError
 from symcore.formula import Condition, Formula, Step, equation
-from symcore.laws import not_negative, over_laws
+from symcore.laws import Curves, not_negative, over_laws
 from symcore.laws.sums import SumCurves
 from symcore.numeric.kernels.renewal_process import renewal_measure
 from symcore.process.equations import inversion_steps
@@ -60,16 +60,22 @@ def equations_of(cycle: Regime, flow: Flow) -> list[Step]:
         for measure in {"life": ("survival", "density"), "period": ("failure", "density"), "spare": ()}.get(
             role, ("density",)
         ):
-            letter, fixed = getattr(letters.laws[role].curves, measure)(t), law.curves.atom()
-            value = (
-                sp.DiracDelta(t - fixed)
-                if measure == "density" and fixed is not None
-                else getattr(law.curves, measure)(t)
-            )
+            letter = getattr(letters.laws[role].curves, measure)(t)
+            value = _whole_density(law.curves) if measure == "density" else getattr(law.curves, measure)(t)
             if value != letter and not (isinstance(law.curves, SumCurves) and measure == "density"):
                 given.append(equation(letter, value))
-    steps += [Step("The laws of the model are", *given)] if given else []
+    at_zero = "An impulse at 0 is the share of no length, and counts whole. "
+    remark = at_zero if any(each.has(sp.DiracDelta(t)) for each in given) else ""
+    steps += [Step(f"{remark}The laws of the model are", *given)] if given else []
     return steps + (age_steps(cycle.life, cycle.spare, tau) if cycle.spare else [])
+
+
+def _whole_density(curves: Curves) -> sp.Expr:
+    """With an impulse for a fixed time, and for the share that a normal law or a drift puts at 0."""
+    if (fixed := curves.atom()) is not None:
+        return sp.DiracDelta(t - fixed)
+    at_zero = curves.failure(sp.S.Zero) if curves.support[0] in (0, -sp.oo) else sp.S.Zero
+    return curves.density(t) + at_zero * sp.DiracDelta(t)
 
 
 def _phases(cycle: Regime) -> list[Step]:

@@ -2,7 +2,7 @@
 
 import random
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 
 import sympy as sp
@@ -98,9 +98,7 @@ def _against_steps(solution: Solution, is_chain: bool) -> Iterator[Check]:
         formula = measure.formula
         if measure.value is None or (is_chain and formula.kind != "implicit"):
             continue
-        is_checkable = sum(map(len, formula.steps)) <= _MOST_EQUATIONS and not _omits_mass_at_zero(
-            formula, solution.values
-        )
+        is_checkable = sum(map(len, formula.steps)) <= _MOST_EQUATIONS and not _has_impulse_at_zero(formula)
         found = audit(formula, solution.values, t_is_time=False) if is_checkable else None
         if found and (found.binds or found.worst > TOLERANCE):
             yield steps_check(f"{key} in its steps", found, "ours")
@@ -110,15 +108,7 @@ def _against_steps(solution: Solution, is_chain: bool) -> Iterator[Check]:
         solution.notes.append(f"Solved numerically, and not checked against the steps: {listing(unchecked, 20)}.")
 
 
-def _omits_mass_at_zero(formula: Formula, values: Mapping[str, float]) -> bool:
-    """A renewal model's equations are written in densities, which lack what a law puts at the time 0 itself."""
-    t, density, survival = sp.Symbol("t"), sp.Function("a"), sp.Function("P")
-    given = {each.lhs: each.rhs for step in formula.plain.steps for each in step if isinstance(each, sp.Eq)}
-    if density(t) not in given:
-        return False
-    is_cut = any(each.relation is None and "counts as 0" in each.reason for each in formula.conditions)
-    try:
-        alive = Formula(given.get(survival(t), 1))
-        return is_cut or bool(alive(values_for(alive, {**values, "t": 0})) < 1)
-    except SymcoreError:
-        return True
+def _has_impulse_at_zero(formula: Formula) -> bool:
+    """The audit takes impulses one after another, which never ends for one that takes no time."""
+    shown = (each for step in formula.plain.steps for each in step if isinstance(each, sp.Eq))
+    return any(each.has(sp.DiracDelta(sp.Symbol("t"))) for each in shown)

@@ -5,7 +5,8 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+import sympy as sp
+from scipy import integrate, optimize, special, stats
 
 import symcore as sc
 from derivations import standard_renewal as paper
@@ -118,3 +119,16 @@ def test_a_spare_cannot_outlive_its_range():
     for measure in (lambda: model.failure_frequency("t")(t=6), model.failure_frequency):
         with pytest.raises(sc.SymcoreError, match="outlives the range"):
             measure()
+
+
+def test_the_shown_density_holds_the_share_of_lives_that_end_at_once():
+    t, K = sp.Symbol("t"), sc.Renewal(sc.Normal(1, 1), repair=sc.Exponential(2)).availability("t")
+    (shown,) = [each.rhs for step in K.steps for each in step if each.lhs == sp.Function("a")(t)]
+    at_once, spread = float(shown.coeff(sp.DiracDelta(t))), sp.lambdify(t, shown.subs(sp.DiracDelta(t), 0))
+    assert at_once + integrate.quad(spread, 0, 20)[0] == pytest.approx(1)
+    # K(t) = P(t) + (a * r * K)(t), with that density, on a grid.
+    times = np.linspace(0, 1, 401)
+    values, repair = K(t=times), 2 * np.exp(-2 * times)
+    repaired = np.array([np.trapezoid(values[n::-1] * repair[: n + 1], times[: n + 1]) for n in range(401)])
+    later = at_once * repaired[-1] + np.trapezoid(repaired[::-1] * spread(times), times)
+    assert values[-1] == pytest.approx(0.5 + later, rel=1e-5)

@@ -100,7 +100,7 @@ class _Curve:
             if self.moments.size or not self._parts
             else 0
         )
-        return factor * sum((part(lag) for part in self._parts), total)
+        return np.asarray(factor * sum((part(lag) for part in self._parts), total))
 
 
 class _System:

@@ -68,7 +68,7 @@ class Integrands:
     def form(self, form: Form, slots: Slots, absolute: bool = False) -> np.ndarray:
         total = np.zeros(slots[0].shape)
         for value, *places in form:
-            part = abs(self.values[value]) if absolute else self.values[value]
+            part: np.ndarray | float = abs(self.values[value]) if absolute else self.values[value]
             for place in places:
                 part = part * (slots[place] if place < len(slots) else 0.0)
             total += part

@@ -52,7 +52,7 @@ def _ratios(cells: np.ndarray, amounts: np.ndarray, size: int) -> np.ndarray:
     found = np.full(len(amounts), np.nan)
     if size <= _LARGEST_AT_ONCE:
         table = np.zeros((len(amounts), size, size + 2))
-        np.add.at(table, (slice(None), cells[:, 0], cells[:, 1] + 2), amounts)
+        np.add.at(table, (np.arange(len(amounts))[:, None], cells[:, 0], cells[:, 1] + 2), amounts)
         for gone in range(size - 1, 0, -1):
             row = table[:, gone, None, : gone + 2]
             table[:, :gone, : gone + 2] += table[:, :gone, gone + 2, None] * (
@@ -142,7 +142,8 @@ def _poisson(means: np.ndarray) -> np.ndarray:
 def _until_the_first(chain: _Chain, clocks: Sequence[float | Lifetime]) -> np.ndarray:
     """From each state: for each clock, the chance that it fires first in each state; then the mean time in each."""
     laws = {n: law for n, law in enumerate(clocks) if isinstance(law, Lifetime)}
-    deadline, first = min(((own, n) for n, own in enumerate(clocks) if n not in laws), default=(np.inf, -1))
+    fixed = ((own, n) for n, own in enumerate(clocks) if not isinstance(own, Lifetime))
+    deadline, first = min(fixed, default=(np.inf, -1))
     found = np.zeros((len(clocks) + 1, chain.size, chain.size))
     if laws:
         found[[*laws, -1]] = _by_quadrature(chain, list(laws.values()), deadline)

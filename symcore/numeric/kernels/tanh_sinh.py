@@ -3,7 +3,7 @@
 The rule crowds its nodes towards both ends, so it finds a peak, a step or a singularity there at any scale.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -65,7 +65,7 @@ class Panels(NamedTuple):
     rest: np.ndarray
 
     @staticmethod
-    def between(lengths: np.ndarray, cuts: list[np.ndarray], scale: float) -> "Panels":
+    def between(lengths: np.ndarray, cuts: Sequence[np.ndarray | float], scale: float) -> "Panels":
         inner = [np.clip(np.nan_to_num(cut + np.zeros(lengths.size)), 0, lengths) for cut in cuts]
         edges = np.sort(np.column_stack([np.zeros(lengths.size), *inner, lengths]), axis=1)
         owner, place = np.nonzero(np.diff(edges, axis=1) > 0)
